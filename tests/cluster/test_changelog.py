@@ -59,10 +59,19 @@ def test_a_changelog_from_a_later_release_is_left_alone():
     assert not store.written
 
 
-def test_a_changelog_of_format_1_goes_on():
-    """It holds the first 100 lines of the daemon's fixture."""
+def changes_after(changelog_fixture, lines_fixture, read):
     fixtures = Path(__file__).parents[1] / "daemon" / "fixtures"
-    store = Transaction(msgspec.msgpack.decode(gzip.decompress((fixtures / "changelog-1.msgpack.gz").read_bytes())))
+    store = Transaction(msgspec.msgpack.decode(gzip.decompress((fixtures / changelog_fixture).read_bytes())))
     with share_on(store) as share:
-        events = take(share, gzip.decompress((fixtures / "feed.jsonl.gz").read_bytes()).splitlines(True)[100:])
-    assert [event["change"]["index"] for event in events if event["type"] == "change"] == [120]
+        events = take(share, gzip.decompress((fixtures / lines_fixture).read_bytes()).splitlines(True)[read:])
+    return [(event["change"]["index"], event.get("reverts")) for event in events if event["type"] == "change"]
+
+
+def test_a_changelog_of_format_1_goes_on():
+    assert [index for index, _ in changes_after("changelog-1.msgpack.gz", "feed.jsonl.gz", read=100)] == [120]
+
+
+def test_a_changelog_with_series_of_format_1_goes_on():
+    """It was saved during an incident that began at graph 140."""
+    changes = changes_after("changelog-1-series-1.msgpack.gz", "calls.jsonl.gz", read=150)
+    assert changes == [(160, "shop:140"), (200, None)]

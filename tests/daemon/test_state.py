@@ -115,14 +115,33 @@ def test_an_idle_stream_expires_with_its_series_and_its_state(tmp_path, state):
         daemon.wait_for_graphs(3)
 
 
+def unpack(folder, state, lines):
+    (folder / "state").mkdir()
+    for fixture, name in ((state, "state/state.sqlite"), (lines, "feed.jsonl")):
+        (folder / name).write_bytes(gzip.decompress((Path(__file__).with_name("fixtures") / fixture).read_bytes()))
+
+
 def test_a_state_of_format_1_goes_on(tmp_path, monkeypatch):
     """It has read 100 of the 180 lines beside it, and has an event that no sink has taken."""
-    (tmp_path / "state").mkdir()
-    for fixture, name in (("state-1.sqlite.gz", "state/state.sqlite"), ("feed.jsonl.gz", "feed.jsonl")):
-        (tmp_path / name).write_bytes(gzip.decompress((Path(__file__).with_name("fixtures") / fixture).read_bytes()))
+    unpack(tmp_path, "state-1.sqlite.gz", "feed.jsonl.gz")
     monkeypatch.chdir(tmp_path)
     with running(settings(".", sinks=[{"type": "file", "name": "out", "path": "out"}])) as daemon:
         daemon.wait_for_graphs(180)
         assert daemon.metric("graphs_accepted_total") == 80
     changes = [event["change"]["index"] for event in json_lines(tmp_path / "out") if event["type"] == "change"]
     assert changes == [60, 120]
+
+
+def test_a_state_with_series_of_format_1_goes_on(tmp_path, monkeypatch):
+    """It has read 150 of the 215 lines beside it. The database is slow from 140 to 160, and the index from 200."""
+    unpack(tmp_path, "state-1-series-1.sqlite.gz", "calls.jsonl.gz")
+    monkeypatch.chdir(tmp_path)
+    with running(settings(".", sinks=[{"type": "file", "name": "out", "path": "out"}])) as daemon:
+        daemon.wait_for_graphs(215)
+        assert daemon.metric("graphs_accepted_total") == 65
+    changes = [event for event in json_lines(tmp_path / "out") if event["type"] == "change"]
+    assert [(event["change"]["index"], event["method"], event.get("reverts")) for event in changes] == [
+        (140, "local", None),
+        (160, "local", "shop:140"),
+        (200, "local", None),
+    ]
