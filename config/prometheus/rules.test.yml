@@ -139,6 +139,20 @@ tests:
           - exp_labels: {job: graphcpm, source: socket, severity: warning}
             exp_annotations: {summary: "The buffer is full, and input of source socket is dropped."}
 
+  - name: evicted spans alert, and orphaned ones do not
+    interval: 1m
+    input_series:
+      - {series: 'graphcpm_spans_dropped_total{job="graphcpm", reason="orphaned"}', values: 0+5x40}
+      - {series: 'graphcpm_spans_dropped_total{job="graphcpm", reason="evicted"}', values: 0x15 900x25}
+    alert_rule_test:
+      - {eval_time: 15m, alertname: GraphcpmSpansEvicted, exp_alerts: []}
+      - eval_time: 17m
+        alertname: GraphcpmSpansEvicted
+        exp_alerts:
+          - exp_labels: {job: graphcpm, severity: warning}
+            exp_annotations: {summary: "Spans are forgotten early, so calls may be missed. Raise input.traces.max_spans."}
+      - {eval_time: 30m, alertname: GraphcpmSpansEvicted, exp_alerts: []}
+
   - name: lag that lasts alerts, and a burst does not
     interval: 1m
     input_series:

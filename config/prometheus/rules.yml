@@ -60,6 +60,13 @@ groups:
         annotations:
           summary: "The buffer is full, and input of source {{ $labels.source }} is dropped."
 
+      - alert: GraphcpmSpansEvicted
+        expr: sum by (job) (increase(graphcpm_spans_dropped_total{reason="evicted"}[10m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Spans are forgotten early, so calls may be missed. Raise input.traces.max_spans."
+
       - alert: GraphcpmLagging
         expr: |
           sum by (job, source) (graphcpm_source_lag_messages) > 10000
