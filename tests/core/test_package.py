@@ -1,11 +1,16 @@
 import ast
+import inspect
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import graphcpm
+from graphcpm.adapters.notebook.wording import READING_SETTINGS
+from graphcpm.monitor.settings import DetectorSettings
 
 PACKAGE = Path(graphcpm.__file__).parent
 
@@ -27,6 +32,19 @@ def test_the_library_touches_nothing_of_the_world():
 
 def test_the_public_names_exist():
     assert [getattr(graphcpm, name).__name__ for name in graphcpm.__all__] == graphcpm.__all__
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("Detector", DetectorSettings.model_fields),
+        ("GraphDrift", DetectorSettings.model_fields),
+        ("read_graphs", READING_SETTINGS),
+        ("replay", [*DetectorSettings.model_fields, *READING_SETTINGS]),
+    ],
+)
+def test_signatures_list_every_setting(name, settings):
+    assert set(settings) <= set(inspect.signature(getattr(graphcpm, name)).parameters)
 
 
 def test_heavy_imports_wait_until_they_are_needed():

@@ -1,6 +1,8 @@
+import gzip
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx
 import numpy as np
@@ -73,6 +75,13 @@ def test_a_clone_keeps_the_settings_and_a_pickle_also_the_window():
     assert expected[0].any() and np.array_equal(flags(copy, values[99:]), expected)
     assert copy.change == detector.change
     assert not flags(clone, values[99:])[0].any()
+
+
+def test_a_pickle_of_the_first_release_can_be_cloned():
+    _, old = pickle.loads(
+        gzip.decompress((Path(__file__).parents[1] / "series/fixtures/detectors-1.pickle.gz").read_bytes())
+    )
+    assert (old.clone().window, old.clone().settings) == (64, {"permutations": 19})
 
 
 def test_it_retrains_a_river_model():

@@ -1,8 +1,8 @@
 """The online detector as a river drift detector. Importing river is slow, so nothing else imports this module."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, Never
 
 import numpy as np
 from river import base
@@ -14,7 +14,7 @@ from graphcpm.monitor.graphs.columns import columns_of
 from graphcpm.monitor.graphs.convert import POINT_IDS, as_graph
 from graphcpm.monitor.graphs.graph import Graph
 from graphcpm.monitor.online.stream import StreamMonitor
-from graphcpm.monitor.settings import DetectorSettings, GraphSettings, Method
+from graphcpm.monitor.settings import DetectorSettings, GraphSettings, Method, ViewName
 
 _DEFAULTS = DetectorSettings()
 _WARNING_LEVEL = 0.5
@@ -43,8 +43,8 @@ class GraphDrift(base.DriftAndWarningDetector, base.Estimator):
         Settings of the `[graphs]` section, such as `{"ignore": ["request_id"]}`.
     distance, embedding
         Your own way to compare graphs, as for `Detector`.
-    settings
-        Any other setting of the `[detector]` section. `hindsight` is off unless you set it.
+    local, max_series, dependence, hindsight, views, prototypes, permutations, max_distances
+        The other settings of the `[detector]` section. `hindsight` is off unless you set it.
 
     Attributes
     ----------
@@ -77,7 +77,16 @@ class GraphDrift(base.DriftAndWarningDetector, base.Estimator):
         graphs: Mapping[str, Any] | None = None,
         distance: Distance | None = None,
         embedding: Embedding | None = None,
-        **settings: Any,
+        *,
+        local: Literal["auto", "off"] = _DEFAULTS.local,
+        max_series: int = _DEFAULTS.max_series,
+        dependence: Literal["auto", "ignore"] = _DEFAULTS.dependence,
+        hindsight: int = 0,
+        views: Sequence[ViewName] | None = None,
+        prototypes: int = _DEFAULTS.prototypes,
+        permutations: int = _DEFAULTS.permutations,
+        max_distances: int = _DEFAULTS.max_distances,
+        **kwargs: Never,  # river's repr needs this name
     ) -> None:
         super().__init__()
         self.false_alarm_every = false_alarm_every
@@ -88,14 +97,28 @@ class GraphDrift(base.DriftAndWarningDetector, base.Estimator):
         self.graphs = graphs
         self.distance = distance
         self.embedding = embedding
-        self.settings = settings
+        self.local = local
+        self.max_series = max_series
+        self.dependence = dependence
+        self.hindsight = hindsight
+        self.views = views
+        self.prototypes = prototypes
+        self.permutations = permutations
+        self.max_distances = max_distances
         self.change: Event | None = None
-        given = {"false_alarm_every": false_alarm_every, "method": method, "period": period, "min_effect": min_effect}
-        detector = DetectorSettings(
-            **{"hindsight": 0} | given | settings | ({} if window is None else {"window": window})
-        )
+        given = {name: value for name in DetectorSettings.model_fields if (value := getattr(self, name)) is not None}
+        detector = DetectorSettings(**given, **kwargs)  # refuses a misspelled name, and suggests the right one
         self._monitor = StreamMonitor("default", Geometry(detector, GraphSettings(**graphs or {}), distance, embedding))
         self._warning_evidence = _WARNING_LEVEL * self._monitor.status().threshold
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keyword-only parameters that differ from their defaults."""
+        return {name: getattr(self, name) for name, default in _KEYWORDS.items() if getattr(self, name) != default}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of earlier releases hold the keyword-only parameters in `settings`, and only those that were set."""
+        self.__dict__.update(_KEYWORDS | state.pop("settings", {}) | state)
 
     def update(self, x: Any) -> None:
         """Take the next item: a dictionary of features, or anything that `as_graph` reads."""
@@ -103,6 +126,9 @@ class GraphDrift(base.DriftAndWarningDetector, base.Estimator):
         self.change = next((event for event in reversed(events) if event["type"] != "notice"), self.change)
         self._drift_detected = any(event["type"] == "change" for event in events)
         self._warning_detected = not self._drift_detected and self._monitor.evidence >= self._warning_evidence
+
+
+_KEYWORDS = GraphDrift.__init__.__kwdefaults__ or {}
 
 
 def _as_item(x: Any) -> Graph:

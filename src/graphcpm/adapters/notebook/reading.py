@@ -3,12 +3,12 @@
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Literal, Never
 
 from pydantic import ValidationError
 
@@ -16,13 +16,15 @@ from graphcpm.adapters.common.errors import RunError
 from graphcpm.adapters.common.records import Record, Rejection
 from graphcpm.adapters.common.text import printable
 from graphcpm.adapters.formats.recordings import Recording
-from graphcpm.adapters.notebook.wording import in_python_terms
+from graphcpm.adapters.notebook.wording import READING_SETTINGS, in_python_terms
 from graphcpm.adapters.settings.config import Config
 from graphcpm.adapters.settings.input import SignalSettings
 from graphcpm.adapters.settings.roles import TIME, claims_of
 from graphcpm.monitor.graphs.errors import GraphError
 from graphcpm.monitor.graphs.foreign import is_frame
 
+Span = str | float | timedelta
+"""A length of time: text such as `"5m"`, or seconds."""
 _FRAME = "the data frame"
 
 
@@ -35,12 +37,29 @@ class _RowGraphs(list[Record]):
 def read_graphs(
     source: Any,
     *,
-    snapshot: str | float | timedelta | None = None,
+    snapshot: Span | None = None,
     columns: str | Sequence[str] | Mapping[str, str] | None = None,
-    clip: str | float | timedelta | None = None,
+    directed: bool | None = None,
+    ports: Literal["auto", "keep", "drop"] | None = None,
+    lateness: Span | None = None,
+    max_gap: int | None = None,
+    clip: Span | None = None,
+    rate: float | None = None,
+    band: str | tuple[float, float] | None = None,
+    features: str | Sequence[str] | None = None,
+    min_correlation: float | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    time_format: str | None = None,
+    time_unit: str | None = None,
+    timezone: str | None = None,
+    traces: Mapping[str, Any] | None = None,
+    limits: Mapping[str, int] | None = None,
     graphs: Mapping[str, Any] | None = None,
     quiet: bool = False,
-    **settings: Any,
+    **misspelled: Never,
 ) -> list[Record]:
     """Read graphs as the command line does. Each item has a `graph`, its `time` in Unix seconds, and its `stream`.
 
@@ -51,11 +70,11 @@ def read_graphs(
         clip: For a signal, the length of one graph's clip, such as `"1s"`.
         graphs: The settings of `[graphs]`.
         quiet: Do not say on stderr how the input was read. Skipped rows and warnings are still reported.
-        settings: Any other of `[input]` and `[input.signal]`, such as `timezone`, `rate` or `features`.
 
+    The other arguments are the settings of `[input]` and `[input.signal]`. None leaves a setting at its default.
     Raises `GraphError` if nothing can be read, with the cause.
     """
-    config = configuration({"snapshot": snapshot, "columns": columns, "clip": clip, **settings}, graphs)
+    config = configuration(given_among(locals(), READING_SETTINGS) | misspelled, graphs)
     with _paths_of(source) as (paths, temporary):
 
         def shown(text: str) -> str:
@@ -91,9 +110,13 @@ def is_readable(source: Any) -> bool:
     return is_frame(source) or all(isinstance(part, str | os.PathLike) for part in parts)
 
 
+def given_among(arguments: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: arguments[name] for name in names if arguments[name] is not None}
+
+
 def configuration(reading: Mapping[str, Any], graphs: Mapping[str, Any] | None, **sections: Any) -> Config:
     """Unlike the command line, it ignores `GRAPHCPM_*` variables."""
-    given = {name: _plain(value) for name, value in reading.items() if value is not None}
+    given = {name: _plain(value) for name, value in reading.items()}
     if isinstance(given.get("columns"), Mapping):
         given["columns"] = [f"{role}={name}" for role, name in given["columns"].items()]
     signal = {name: given.pop(name) for name in SignalSettings.model_fields if name in given}

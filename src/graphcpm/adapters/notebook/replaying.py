@@ -3,21 +3,22 @@
 import html
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Literal, Never
 
 from graphcpm.adapters.common.records import DEFAULT_STREAM, Record
 from graphcpm.adapters.formats.diagnosis.notes import FEWEST_GRAPHS
-from graphcpm.adapters.notebook.reading import configuration, is_readable, read_graphs
+from graphcpm.adapters.notebook.reading import Span, configuration, given_among, is_readable, read_graphs
 from graphcpm.adapters.notebook.wording import READING_SETTINGS
 from graphcpm.adapters.page.report import Report
 from graphcpm.adapters.pipeline import Pipeline
 from graphcpm.monitor.events import Event, unix_seconds
 from graphcpm.monitor.graphs.convert import as_graph, check_sequence, record_time
 from graphcpm.monitor.graphs.errors import GraphError
+from graphcpm.monitor.settings import DetectorSettings, Method, ViewName
 
 _ABSENT = object()
 
@@ -51,7 +52,45 @@ class ReplayResult:
 
 
 def replay(
-    source: Any, *, times: Iterable[Any] | None = None, graphs: Mapping[str, Any] | None = None, **settings: Any
+    source: Any,
+    *,
+    times: Iterable[Any] | None = None,
+    graphs: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+    false_alarm_every: float | str | None = None,
+    window: int | None = None,
+    method: Method | None = None,
+    local: Literal["auto", "off"] | None = None,
+    max_series: int | None = None,
+    period: int | None = None,
+    dependence: Literal["auto", "ignore"] | None = None,
+    min_effect: float | None = None,
+    hindsight: int | None = None,
+    views: Sequence[ViewName] | None = None,
+    prototypes: int | None = None,
+    permutations: int | None = None,
+    max_distances: int | None = None,
+    snapshot: Span | None = None,
+    columns: str | Sequence[str] | Mapping[str, str] | None = None,
+    directed: bool | None = None,
+    ports: Literal["auto", "keep", "drop"] | None = None,
+    lateness: Span | None = None,
+    max_gap: int | None = None,
+    clip: Span | None = None,
+    rate: float | None = None,
+    band: str | tuple[float, float] | None = None,
+    features: str | Sequence[str] | None = None,
+    min_correlation: float | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    time_format: str | None = None,
+    time_unit: str | None = None,
+    timezone: str | None = None,
+    traces: Mapping[str, Any] | None = None,
+    limits: Mapping[str, int] | None = None,
+    **misspelled: Never,
 ) -> ReplayResult:
     """Run a recording through the online detector, as `graphcpm replay` does.
 
@@ -59,21 +98,23 @@ def replay(
         source: A path or a data frame, as for `read_graphs`; or what that returned; or any graphs, oldest first.
         times: One for each graph, where the graphs have none of their own.
         graphs: The settings of `[graphs]`.
-        settings: Those of `[detector]`, such as `false_alarm_every`, and the arguments of `read_graphs`.
+
+    From `false_alarm_every` to `max_distances` come the settings of `[detector]`. The other arguments are those of
+    `read_graphs`. None leaves a setting at its default.
 
     >>> import networkx as nx
     >>> replay(nx.gnp_random_graph(30, 0.1 if step < 60 else 0.3, seed=step) for step in range(80))
     <ReplayResult: 1 change in 80 graphs>
     """
-    reading = {name: settings.pop(name) for name in (*READING_SETTINGS, "quiet") if name in settings}
-    quiet = reading.pop("quiet", False)
+    arguments = locals()
+    reading, settings = given_among(arguments, READING_SETTINGS), given_among(arguments, DetectorSettings.model_fields)
     if is_readable(source):
         source = read_graphs(source, graphs=graphs, quiet=quiet, **reading)
     elif reading.keys() - {"timezone"}:
         raise ValueError(f"{min(reading.keys() - {'timezone'})} is for a path or a data frame, and these are graphs")
     if getattr(source, "has_named_nodes", False) and dict(graphs or {}).get("nodes", "auto") == "auto":
         graphs = {**(graphs or {}), "nodes": "identified"}
-    config = configuration(reading, graphs, detector=settings)
+    config = configuration(reading, graphs, detector=settings | misspelled)
     with TemporaryDirectory(prefix="graphcpm-") as folder:
         report = Report(Path(folder, "report.html"), "replay")
         pipeline, events, counts = Pipeline(config.geometry(), [report]), [], Counter[str]()
