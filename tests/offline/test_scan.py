@@ -13,10 +13,10 @@ from graphcpm.monitor.generators.delaunay import DelaunayGraphs
 from graphcpm.monitor.graphs.convert import as_graph
 from graphcpm.monitor.graphs.errors import GraphError
 from graphcpm.monitor.offline.scan import scan
-from graphcpm.monitor.offline.statistics import mean_statistics
 from graphcpm.monitor.statistics.asymptotic import asymptotic_p_values
 from graphcpm.monitor.statistics.permutations import given_order
 from graphcpm.monitor.statistics.similarity import whiten
+from graphcpm.monitor.statistics.splits import mean_statistics
 
 every_method = pytest.mark.parametrize("method", ["mu-cpm", "e-cpm", "e-divisive", "auto"])
 

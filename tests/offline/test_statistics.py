@@ -7,8 +7,8 @@ from scipy.stats import chisquare
 from support.paper import divisive, energy
 
 from graphcpm.monitor.offline.scan import scan
-from graphcpm.monitor.offline.statistics import divisive_statistics, energy_statistics, mean_statistics
 from graphcpm.monitor.statistics.permutations import centred_kernel, centred_points, phases_of, random_orders
+from graphcpm.monitor.statistics.splits import divisive_statistics, energy_statistics, mean_statistics
 
 COUNT, MARGIN = 37, 3
 SPLITS = range(MARGIN, COUNT - MARGIN + 1)

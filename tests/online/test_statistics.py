@@ -1,14 +1,19 @@
+from typing import get_args
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from support.core import autoregressive, stepped
 
-from graphcpm.monitor.describe import energy, hotelling
 from graphcpm.monitor.online.dependence import dependence_score, fit_autoregressions, lag_means
 from graphcpm.monitor.online.hindsight import best_end
 from graphcpm.monitor.online.rhythm import find_period
+from graphcpm.monitor.settings import Method
 from graphcpm.monitor.statistics.dating import effect_size, split_statistics
-from graphcpm.monitor.statistics.residuals import residual_distances, without_echo
+from graphcpm.monitor.statistics.energy import energy
+from graphcpm.monitor.statistics.means import hotelling
+from graphcpm.monitor.statistics.registry import STATISTICS
+from graphcpm.monitor.statistics.residuals import residual_distances, without_autocorrelation
 from graphcpm.monitor.statistics.similarity import bandwidth_of, energy_kernel
 
 POINTS = stepped(0, [18, 12], [0, 1])
@@ -26,6 +31,10 @@ def centred(matrix):
 def scaled_energy(before, after):
     distance = 2 * cdist(before, after).mean() - cdist(before, before).mean() - cdist(after, after).mean()
     return distance * len(before) * len(after) / (len(before) + len(after))
+
+
+def test_every_method_has_a_statistic():
+    assert set(STATISTICS) == set(get_args(Method))
 
 
 def test_the_energy_statistic_agrees_with_its_formula():
@@ -62,28 +71,21 @@ def test_effect_size_is_in_units_of_the_usual_scatter():
 
 @pytest.mark.parametrize("period", [1, 4])
 @pytest.mark.parametrize("coefficients", [(), (0.5,), (0.6, 0, -0.2)])
-@pytest.mark.parametrize("pace", [0, 3])
-def test_residual_distances_are_those_of_the_residuals(period, coefficients, pace):
-    if pace:  # sizes have a meaning only once the mean is gone
-        coefficients = (*coefficients, 1 - sum(coefficients))
+def test_residual_distances_are_those_of_the_residuals(period, coefficients):
     points, lags = POINTS.copy(), len(coefficients)
     for phase in range(period):
         points[phase::period] -= points[phase::period].mean(axis=0)
     residuals = np.array([points[t] - np.dot(coefficients, points[t - lags : t][::-1]) for t in range(lags, 30)])
-    if pace:
-        squares = (residuals**2).sum(axis=1)
-        medians = [np.median(squares[max(t - pace, 0) :][:pace]) for t in range(len(residuals))]
-        residuals /= np.sqrt(np.maximum(medians, squares / 25))[:, None]
-    found = residual_distances(distances_of(POINTS), period, np.array(coefficients, float), pace)
+    found = residual_distances(distances_of(POINTS), period, np.array(coefficients, float))
     assert found == pytest.approx(cdist(residuals, residuals), abs=1e-3)
 
 
-def test_an_echo_between_neighbours_is_removed():
+def test_correlation_between_neighbours_is_removed():
     distances = distances_of(autoregressive(0, 200, 300, 0.2))
     similarity, _ = energy_kernel(distances, bandwidth_of(distances))
     means = lag_means(similarity, 3)
     assert means == pytest.approx([similarity.diagonal(lag).mean() for lag in range(4)], rel=1e-4)
-    assert abs(lag_means(without_echo(similarity, 150), 1)[1]) < 0.05 * means[1]
+    assert abs(lag_means(without_autocorrelation(similarity, 150), 1)[1]) < 0.05 * means[1]
 
 
 @pytest.mark.parametrize("persistence", [0.3, 0.6, 0.9])

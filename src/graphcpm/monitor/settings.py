@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 Method = Literal["auto", "mu-cpm", "e-cpm", "e-divisive"]
+POINT_METHODS = frozenset({"mu-cpm"})
+"""Those that test an embedding, and no distances."""
 ViewName = Literal["identified", "aligned", "structure", "prototypes"]
 
 DEFAULT_WINDOW = 256

@@ -20,7 +20,7 @@ from graphcpm.monitor.graphs.features import Encoder
 from graphcpm.monitor.graphs.fitting import SAMPLE_SIZE, fit_schema, order_blind_sample
 from graphcpm.monitor.graphs.graph import Graph
 from graphcpm.monitor.graphs.schema import Schema
-from graphcpm.monitor.settings import DetectorSettings, GraphSettings
+from graphcpm.monitor.settings import POINT_METHODS, DetectorSettings, GraphSettings
 
 _LARGEST_ALIGNED = 40  # typical nodes; above this aligning each graph with the prototypes is too slow for its gain
 USERS_VIEWS = frozenset({"custom", "embedding"})
@@ -114,7 +114,7 @@ class Geometry:
 
     def _embedded_distances(self, schema: Schema) -> tuple[str, ...]:
         """What the `prototypes` view measures with. μ-CPM can test nothing but points, so it embeds every view."""
-        views = self._named_views() if self.detector.method == "mu-cpm" else ()
+        views = self._named_views() if self.detector.method in POINT_METHODS else ()
         names = (self.graph_view_name(schema) if name == "prototypes" else name for name in views or ["prototypes"])
         return tuple(dict.fromkeys(names))
 
@@ -126,7 +126,7 @@ class Geometry:
         ] == [(POINT_ATTRIBUTE, True)]
         if plain_vectors and not (self.distance or self.detector.views):
             return ("vector",)
-        if self.detector.method == "mu-cpm":
+        if self.detector.method in POINT_METHODS:
             return ("prototypes",)
         if named := self._named_views():
             return named

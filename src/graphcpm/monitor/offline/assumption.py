@@ -39,7 +39,7 @@ class Assumption(NamedTuple):
 
 
 def without_rhythm(distances: np.ndarray, period: int | None) -> np.ndarray:
-    return residual_distances(distances, period, np.empty(0), 0) if period else distances
+    return residual_distances(distances, period, np.empty(0)) if period else distances
 
 
 def detect_period(measured: Measurements) -> int | None:

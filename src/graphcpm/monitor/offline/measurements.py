@@ -14,6 +14,7 @@ from graphcpm.monitor.events import Finding
 from graphcpm.monitor.graphs.features import Encoder
 from graphcpm.monitor.graphs.fitting import order_blind_sample
 from graphcpm.monitor.graphs.graph import Graph
+from graphcpm.monitor.settings import POINT_METHODS
 
 _MOST_LANDMARKS = 32
 _GRAPHS_PER_LANDMARK = 16
@@ -47,7 +48,7 @@ class Measurements:
         """Empty for μ-CPM, whose memory must stay linear."""
         self._encoder = encode = Encoder(plan.schema, geometry.graphs)
         prototypes = [graphs[index] for index in plan.prototypes]
-        means_only = geometry.detector.method == "mu-cpm"
+        means_only = geometry.detector.method in POINT_METHODS
         for name in plan.views:
             view = geometry.view(name, 1 if means_only else len(graphs), encode, prototypes)
             if name == "embedding":  # a scan refuses any change of length, and this fixes it at the first graph's

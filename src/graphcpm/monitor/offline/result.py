@@ -17,6 +17,8 @@ from graphcpm.monitor.offline.measurements import Measurements
 from graphcpm.monitor.offline.search import Candidate
 from graphcpm.monitor.offline.segment import projections
 from graphcpm.monitor.statistics.dating import Dating, blend, date_change, effect_size
+from graphcpm.monitor.statistics.registry import STATISTICS
+from graphcpm.monitor.statistics.statistic import Statistic
 
 _DATING_REACH = 2048  # graphs on either side of a change
 _DESCRIBED_REACH = 512
@@ -39,14 +41,14 @@ def date_changes(
     measured: Measurements, found: Sequence[Candidate], assumption: Assumption, geometry: Geometry, margin: int
 ) -> list[DatedChange]:
     """Each change is dated again between its neighbours, since it may have been found beside changes not yet known."""
-    method, least = geometry.detector.method, geometry.detector.min_effect
+    statistic, least = STATISTICS[geometry.detector.method], geometry.detector.min_effect
     reach = max(_DATING_REACH, margin)
     bounds = [0, *(candidate.split for candidate in found), len(measured.graphs)]
     datings = []
     for place, candidate in enumerate(found, 1):
         start, stop = max(bounds[place - 1], candidate.split - reach), min(bounds[place + 1], candidate.split + reach)
         model = Assumption(assumption.period) if candidate.is_jump else assumption
-        datings.append(_date(measured, method, model, margin, start, candidate.split, stop))
+        datings.append(_date(measured, statistic, model, margin, start, candidate.split, stop))
         bounds[place] = datings[-1].split
     changes = [
         DatedChange(
@@ -62,7 +64,7 @@ def date_changes(
 
 
 def _date(
-    measured: Measurements, method: str, assumption: Assumption, margin: int, start: int, split: int, stop: int
+    measured: Measurements, statistic: Statistic, assumption: Assumption, margin: int, start: int, split: int, stop: int
 ) -> Dating:
     """Under dependence there are two datings. The graphs date a sudden change best, but their interval is too narrow,
     and they are late for a change that takes hold gradually. So their date stands only if the residuals allow it.
@@ -70,7 +72,7 @@ def _date(
     datings = []
     for model in dict.fromkeys([Assumption(assumption.period), assumption]):
         first = start + model.lags
-        distinct = {id(each.data): each for each in projections(measured, method, model, start, stop)}
+        distinct = {id(each.data): each for each in projections(measured, statistic, model, start, stop)}
         kernels = [projection.similarity() for projection in distinct.values()]
         similarity = blend(kernels, max(split - first, 1)) if len(kernels) > 1 else kernels[0]
         dating = date_change(similarity, max(margin - model.lags, 1), stop - first - margin)
@@ -111,7 +113,7 @@ class ScanResult:
 
     @property
     def method(self) -> str:
-        return self._geometry.detector.method.replace("auto", "e-divisive")
+        return STATISTICS[self._geometry.detector.method].offline_name
 
     @property
     def changes(self) -> list[int]:

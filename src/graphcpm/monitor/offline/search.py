@@ -11,8 +11,10 @@ from graphcpm.monitor.offline.measurements import Measurements, Progress
 from graphcpm.monitor.offline.segment import Segment, rank_among
 from graphcpm.monitor.offline.settings import ScanSettings
 from graphcpm.monitor.settings import DetectorSettings
-from graphcpm.monitor.statistics.asymptotic import asymptotic_p_values, hotelling
+from graphcpm.monitor.statistics.asymptotic import asymptotic_p_values
 from graphcpm.monitor.statistics.permutations import seed_of
+from graphcpm.monitor.statistics.registry import STATISTICS
+from graphcpm.monitor.statistics.statistic import Statistic
 
 _BATCH_ENTRIES = 2**18
 
@@ -77,9 +79,9 @@ def search(
     measured: Measurements, detector: DetectorSettings, settings: ScanSettings, progress: Progress
 ) -> tuple[Assumption, SplitTest, list[Candidate]]:
     """What was assumed, the test of the whole sequence, and the significant changes in order of time."""
-    adapts = detector.dependence == "auto"
+    statistic, adapts = STATISTICS[detector.method], detector.dependence == "auto"
     assumption = Assumption(detector.period or (detect_period(measured) if adapts else None))
-    whole, found = _divide(measured, detector.method, assumption, settings, progress)
+    whole, found = _divide(measured, statistic, assumption, settings, progress)
     # Dependence is looked for only after the exact test has rejected, so independent graphs keep that test's level.
     if not (adapts and found):
         return assumption, whole, found
@@ -92,7 +94,7 @@ def search(
     while found:
         suspected = sorted({candidate.split for candidate in (*found, *jumps)})
         assumption = assumption._replace(coefficients=dependence.coefficients(suspected))
-        of_residuals, found = _divide(measured, detector.method, assumption, settings, progress, jumps)
+        of_residuals, found = _divide(measured, statistic, assumption, settings, progress, jumps)
         if len(found) >= len(suspected):
             break
     return assumption, whole if jumps else of_residuals, found
@@ -100,7 +102,7 @@ def search(
 
 def _divide(
     measured: Measurements,
-    method: str,
+    statistic: Statistic,
     assumption: Assumption,
     settings: ScanSettings,
     progress: Progress,
@@ -110,26 +112,23 @@ def _divide(
     long as the level allows.
     """
     seed, count, margin = seed_of(measured.graphs), len(measured.graphs), settings.margin
-    whole = Segment(measured, method, assumption, margin, 0, count, seed)
+    whole = Segment(measured, statistic, assumption, margin, 0, count, seed)
     if settings.asymptotic:
         first = _approximate(whole, assumption.period or 1, margin)
     else:
         first = _permute([whole], settings, progress, give_up=bool(known))
-    if method == "mu-cpm":
-        first = first._replace(
-            statistics=np.where(np.isfinite(first.statistics), hotelling(first.statistics.clip(0), count), -np.inf)
-        )
+    first = first._replace(statistics=statistic.reported(first.statistics))
     found: list[Candidate] = []
     segments, test = [whole], first
     while new := known or ([test.best] if test.best.p_value <= settings.alpha else []):
-        if method in ("mu-cpm", "e-cpm"):
+        if not statistic.searches_right_end:
             return first, [new[0]]
         found, known = [*found, *new], ()
         segments.remove(test.segment)
         test.segment.projections.clear()  # frees its matrices
         bounds = test.segment.start, *sorted(candidate.split for candidate in new), test.segment.stop
         segments += [
-            Segment(measured, method, assumption, margin, start, stop, seed)
+            Segment(measured, statistic, assumption, margin, start, stop, seed)
             for start, stop in pairwise(bounds)
             if stop - start >= max(2 * margin, margin + assumption.lags + 1)
         ]

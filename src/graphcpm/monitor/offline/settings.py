@@ -4,7 +4,7 @@ import math
 
 from pydantic import Field, model_validator
 
-from graphcpm.monitor.settings import Section
+from graphcpm.monitor.settings import POINT_METHODS, Section
 
 _MOST_PERMUTATIONS = 999_999
 
@@ -41,9 +41,9 @@ class ScanSettings(Section):
 
     def check(self, method: str, graphs: int = 0) -> None:
         """Raises ValueError if the method cannot run with these settings on so many graphs."""
-        if self.asymptotic and method != "mu-cpm":
+        if self.asymptotic and method not in POINT_METHODS:
             raise ValueError(f"Only mu-cpm has asymptotic p-values, and the method is {method}.")
-        if graphs > self.max_graphs and method != "mu-cpm":
+        if graphs > self.max_graphs and method not in POINT_METHODS:
             raise ValueError(
                 f"There are more than {self.max_graphs:,} graphs, and method {method} keeps every distance between "
                 f"them ({4 * graphs**2 / 1e6:,.0f} MB a matrix, and it needs a few). Use mu-cpm or the online "

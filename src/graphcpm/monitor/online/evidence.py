@@ -8,34 +8,10 @@ import numpy as np
 
 from graphcpm.monitor.online.walk import walk
 from graphcpm.monitor.statistics.similarity import moments
+from graphcpm.monitor.statistics.statistic import ViewKernel
 
-_NO_PULL = 1e30
-# Rows of caution, unit, tilt and stake. Caution is in standard deviations of a similarity: the lower, the more
-# abrupt the change that the bettor expects. A tilt expects new graphs to be unusually remote, or central.
-SHIFT_BETTORS = np.array([(0.5, 0.5, 0, 0.2), (2, 1, 0, 0.3), (6, 1, 0, 0.3), (20, 1, 0, 0.2)])
-ALL_BETTORS = np.array(
-    [
-        (0.5, 0.5, 0, 0.12),
-        (1, 1, 1.3, 0.12),
-        (4, 1, 0, 0.22),
-        (6, 1, 0.4, 0.16),
-        (16, 1, 0, 0.16),
-        (_NO_PULL, 1, 0.8, 0.11),
-        (_NO_PULL, 1, -1, 0.11),
-    ]
-)
-# An autoregression takes the persistence out of the mean, and leaves some in the spread: stake less on that alone.
-RESIDUAL_BETTORS = ALL_BETTORS * [(1, 1, 1, 0.15 if caution == _NO_PULL else 1) for caution in ALL_BETTORS[:, 0]]
 _STAKE = 3
 FEWEST_NEWER = 3  # so that no odd graph or two can raise an alert
-
-
-class ViewKernel(NamedTuple):
-    """The graphs under test, oldest first, as one view shows them."""
-
-    view: int
-    similarity: np.ndarray
-    remoteness: np.ndarray
 
 
 class Evidence(NamedTuple):

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from graphcpm.monitor.describe import energy
 from graphcpm.monitor.events import Finding
 from graphcpm.monitor.explain.incident import Shape, plot_of, quantity_of_entry, values_of
 from graphcpm.monitor.explain.movements import Entry
@@ -15,6 +14,7 @@ from graphcpm.monitor.series.panel import Panel
 from graphcpm.monitor.series.state import HISTORY
 from graphcpm.monitor.significance.graph_domain import graph_domain
 from graphcpm.monitor.statistics.dating import effect_size
+from graphcpm.monitor.statistics.energy import energy
 
 _PLOTS = 3
 

@@ -33,7 +33,7 @@ def locate(window: Window, evidence: Evidence, first: int, stop: int, earliest: 
     highest = max(min(latest - offset, count - 2), 1)
     lowest = min(max(earliest - offset, 1), highest)
     kernels = [one.similarity for one in evidence.kernels]
-    if window.settings.method == "auto":
+    if window.statistic.sees_spread:
         kernels += [np.outer(one.remoteness, one.remoteness) for one in evidence.kernels]
     rough = min(max(rough_split(evidence), lowest), highest)
     dating = Dating(*(offset + position for position in date_change(blend(kernels, rough), lowest, highest)))

@@ -36,7 +36,7 @@ def review(window: Window, serial: SerialStructure, breaks: Sequence[int], *, ro
     if cycle := settings.period or period:
         if len(matrices[0]) < 2 * cycle:
             return SerialStructure(period=period)
-        matrices = [residual_distances(matrix, cycle, np.empty(0), 0) for matrix in matrices]
+        matrices = [residual_distances(matrix, cycle, np.empty(0)) for matrix in matrices]
     if routine:  # a change may be under way, too young to have raised its alert
         breaks = [*breaks, window.stop - SHORTEST_BLOCK + 1]
     places = [index - first for index in breaks]

@@ -131,7 +131,7 @@ class WholeGraphTest:
         self, announcer: Announcer, located: Located, threshold: float, revises: Change | None
     ) -> tuple[Event, Change]:
         memory, settings = self._memory, self.geometry.detector
-        method = "e-divisive" if revises else settings.method.replace("auto", "e-cpm")
+        method = "e-divisive" if revises else announcer.window.statistic.online_name
         share = threshold - memory.log_budget(settings)  # the local tests take the rest of the budget
         fields: dict[str, Any] = {
             "method": method,

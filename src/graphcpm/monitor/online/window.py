@@ -15,6 +15,7 @@ from graphcpm.monitor.graphs.features import Encoder
 from graphcpm.monitor.graphs.graph import Graph
 from graphcpm.monitor.settings import DetectorSettings
 from graphcpm.monitor.statistics.cache import DistanceCache
+from graphcpm.monitor.statistics.registry import STATISTICS
 
 
 class Window:
@@ -26,6 +27,7 @@ class Window:
         self.capacity = geometry.detector.window
         self.plan = plan
         self.geometry = geometry
+        self.statistic = STATISTICS[geometry.detector.method]
         self.encoder = Encoder(plan.schema, geometry.graphs)
         self.observations: deque[Observation] = deque(maxlen=self.capacity)
         self.stop = first

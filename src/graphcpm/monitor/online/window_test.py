@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from graphcpm.monitor.online.contrast import contrast_ratio
-from graphcpm.monitor.online.evidence import ALL_BETTORS, RESIDUAL_BETTORS, SHIFT_BETTORS, Evidence, weigh
-from graphcpm.monitor.online.kernels import view_kernel, white_points
+from graphcpm.monitor.online.evidence import Evidence, weigh
 from graphcpm.monitor.online.locate import Located, locate, rough_split
 from graphcpm.monitor.online.memory import Memory
 from graphcpm.monitor.online.serial import review
 from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.statistics.dating import effect_size
-from graphcpm.monitor.statistics.residuals import without_echo
-from graphcpm.monitor.statistics.screen import screen, screen_means
+from graphcpm.monitor.statistics.residuals import without_autocorrelation
 
 _FEWEST_TESTED = 8
 _YOUNG = 64  # graphs
@@ -73,15 +71,8 @@ def _promising_views(window: Window, threshold: float) -> Sequence[int]:
     if settings.period:  # the sums know nothing of phases
         return range(len(window.caches))
     # The screen overrates the evidence in a long window. In a short one it may underrate it, and walks are cheap.
-    bar = threshold / 2 if held <= _YOUNG else threshold + (2 if settings.method == "auto" else 0)
-    if settings.method == "mu-cpm":
-        return (0,) if screen_means(white_points(window, window.first_tested, window.stop)) >= bar else ()
-    promising = []
-    for view, cache in enumerate(window.caches):
-        shift, spread = screen(cache.sums, held)
-        if shift + spread * (settings.method == "auto") >= bar:
-            promising.append(view)
-    return promising
+    bar = threshold / 2 if held <= _YOUNG else threshold + window.statistic.screen_margin
+    return [view for view in range(len(window.caches)) if window.statistic.screen(window, view) >= bar]
 
 
 def _weigh_with_vetoes(window: Window, memory: Memory, views: Sequence[int], threshold: float) -> Evidence:
@@ -130,11 +121,11 @@ def _contrast(window: Window, memory: Memory, evidence: Evidence, residuals: boo
         len(evidence.kernels[0].similarity) - rough_split(evidence),
     )
     coefficients = serial.coefficients[view] if residuals and serial.coefficients else ()
-    kernel = view_kernel(window, view, window.first, window.stop, _period(window, memory), coefficients)
+    kernel = window.statistic.kernel(window, view, window.first, window.stop, _period(window, memory), coefficients)
     offset, count = window.stop - len(kernel.similarity), len(kernel.similarity)
     breaks, kernels = [index - offset for index in memory.breaks], [kernel.similarity]
     # The change may be one of spread. But the newest graphs of a drift are always the remotest.
-    if residuals and window.settings.method == "auto" and _is_about_spread(evidence):
+    if residuals and window.statistic.sees_spread and _is_about_spread(evidence):
         kernels.append(np.outer(kernel.remoteness, kernel.remoteness))
     ratio = max(contrast_ratio(one, count - after, breaks) for one in kernels)
     return ratio if residuals or np.isfinite(ratio) else 0.0
@@ -159,12 +150,8 @@ def is_serial(window: Window, memory: Memory) -> bool:
 def exact_evidence(window: Window, views: Sequence[int], first: int, stop: int) -> Evidence:
     """Valid if the graphs, or with a period those of each phase, are independent and identically distributed."""
     period = window.settings.period or 1
-    kernels = [view_kernel(window, view, first, stop, period) for view in views]
-    return weigh(kernels, len(window.caches), _bettors(window, ALL_BETTORS), period)
-
-
-def _bettors(window: Window, for_auto: np.ndarray) -> np.ndarray:
-    return for_auto if window.settings.method == "auto" else SHIFT_BETTORS
+    kernels = [window.statistic.kernel(window, view, first, stop, period) for view in views]
+    return weigh(kernels, len(window.caches), window.statistic.bettors, period)
 
 
 def residual_evidence(
@@ -176,16 +163,16 @@ def residual_evidence(
     if stop - first - lags < _FEWEST_TESTED:
         return Evidence()
     kernels = [
-        view_kernel(window, view, first + lags - len(coefficients[view]), stop, period, coefficients[view])
+        window.statistic.kernel(window, view, first + lags - len(coefficients[view]), stop, period, coefficients[view])
         for view in views
     ]
-    bettors = _bettors(window, RESIDUAL_BETTORS)
+    bettors = window.statistic.residual_bettors
     # Residuals are uncorrelated at best, not independent, and the less so the more graphs persist.
     discount = 1 + _DISCOUNT * max(map(sum, coefficients))
     evidence = weigh(kernels, len(window.caches), bettors, period)
     log_value = evidence.log_value / discount
     if log_value >= threshold:
         split = rough_split(evidence)
-        cleaned = [one._replace(similarity=without_echo(one.similarity, split)) for one in kernels]
+        cleaned = [one._replace(similarity=without_autocorrelation(one.similarity, split)) for one in kernels]
         log_value = min(log_value, weigh(cleaned, len(window.caches), bettors, period).log_value / discount)
     return evidence._replace(log_value=log_value)

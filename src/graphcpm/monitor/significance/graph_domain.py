@@ -20,6 +20,7 @@ from graphcpm.monitor.significance.bounds import (
 )
 from graphcpm.monitor.significance.permuted import permuted_statistics
 from graphcpm.monitor.statistics.permutations import centred_kernel, centred_points, phases_of
+from graphcpm.monitor.statistics.registry import STATISTICS
 from graphcpm.monitor.statistics.similarity import whiten
 
 _MOST_GRAPHS = 1024  # each permutation takes time in their square
@@ -34,16 +35,16 @@ def graph_domain(finding: Finding, geometry: Geometry, method: str) -> dict[str,
 
     The figures take the split as given. They do not allow for its having been searched for, or for repeated looks.
     """
-    schema, budget = finding.encoder.schema, geometry.detector.max_distances
+    statistic, schema, budget = STATISTICS[method], finding.encoder.schema, geometry.detector.max_distances
     graph_view = geometry.graph_view_name(schema)
     isometric = finding.view in (graph_view, "vector")
-    by_means = method == "mu-cpm" and graph_view == "aligned" and not isometric
+    by_means = statistic.on_points and graph_view == "aligned" and not isometric
     if graph_view == "aligned" and not isometric:
         budget = _affordable(finding, budget)
     rng = np.random.default_rng([finding.first_index, finding.split, len(finding.graphs)])
     room = _MOST_GRAPHS if isometric else _room_for_means(finding, budget) if by_means else _room_for_pairs(budget)
     side, rest = _choose(finding, min(room, _MOST_GRAPHS), rng)
-    if method != "e-divisive" and len(rest) < len(side):
+    if not statistic.searches_right_end and len(rest) < len(side):
         side, rest = rest, side  # the statistic is symmetric, and its cost grows with the square of `side`
     chosen = np.concatenate([side, rest])
     phases, graphs = phases_of(chosen, finding.period), [finding.graphs[position] for position in chosen]
@@ -56,18 +57,18 @@ def graph_domain(finding: Finding, geometry: Geometry, method: str) -> dict[str,
     else:
         distances = pairwise(geometry.graph_view(schema, len(graphs)), graphs, finding.encoder)
         spent = math.comb(len(graphs), 2)
-    if method == "mu-cpm" and finding.points is not None and not isometric:
+    if statistic.on_points and finding.points is not None and not isometric:
         seen = _euclidean(whiten(centred_points(finding.points[chosen], phases)))
 
     domains = [distances] if isometric else [distances, seen]
-    kernels = [centred_kernel(matrix**2 / 2 if method == "mu-cpm" else matrix, phases) for matrix in domains]
-    shortest = min(len(side), _SHORTEST_SEGMENT) if method == "e-divisive" else len(side)
+    kernels = [centred_kernel(statistic.dissimilarity(matrix), phases) for matrix in domains]
+    shortest = min(len(side), _SHORTEST_SEGMENT) if statistic.searches_right_end else len(side)
     statistics = permuted_statistics(kernels, phases, len(side), shortest, geometry.detector.permutations, rng)
     s_g, s_e = statistics[0], statistics[-1]
     if isometric:
         bounds = markov = Bounds(p_value(s_g), p_value(s_g), 0.0, 1.0)
     else:
-        markov = markov_bounds(s_e, s_g, *(_lemma_constant(matrix, method, len(rest)) for matrix in (seen, distances)))
+        markov = markov_bounds(s_e, s_g, *(statistic.bound_constant(matrix, len(rest)) for matrix in (seen, distances)))
         s_e = matched(s_e, s_g)
         bounds = measured_bounds(s_e, s_g)
     subsampled = len(chosen) < len(finding.graphs)
@@ -116,18 +117,6 @@ def _choose(finding: Finding, room: int, rng: np.random.Generator) -> tuple[np.n
 def _euclidean(points: np.ndarray) -> np.ndarray:
     squares = (points**2).sum(axis=1)
     return np.sqrt(np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0))
-
-
-def _lemma_constant(distances: np.ndarray, method: str, before: int) -> float:
-    """One domain's part of V₁, V₂ or V₃, for statistics that carry the factor nm / (n + m)."""
-    count, squares = len(distances), (distances.astype(float) ** 2).mean(axis=1)
-    variation = squares.mean() / 2
-    if method == "mu-cpm":
-        return float(2 * variation)
-    spread = float(2 * np.sqrt(np.maximum(squares - variation, 0)).mean())  # twice the mean distance to the mean
-    if method == "e-divisive":
-        return spread * ((count - 1) / before + math.log(count)) * before * (count - before) / count
-    return spread
 
 
 def _verdict(bounds: Bounds, subsampled: bool) -> str:

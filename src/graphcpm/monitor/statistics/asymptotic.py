@@ -3,11 +3,6 @@
 import numpy as np
 
 
-def hotelling(statistics: np.ndarray, count: int) -> np.ndarray:
-    """The statistic under the pooled covariance of the two sides, from that under the covariance of all graphs."""
-    return (count - 2) * statistics / np.maximum(count - statistics, 1e-12 * count)
-
-
 def asymptotic_p_values(statistics: np.ndarray, dimension: int, phases: int, margin: int) -> np.ndarray:
     """For each split, the chance that any split reaches its statistic, were the points normal.
 

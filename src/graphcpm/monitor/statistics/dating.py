@@ -75,7 +75,7 @@ def _witness(similarity: np.ndarray, split: int) -> tuple[np.ndarray, np.ndarray
 def effect_size(distances: np.ndarray, split: int, period: int | None = None) -> float:
     """How far the mean graph and the scatter around it moved, in units of the scatter before the change."""
     if period:
-        distances = residual_distances(distances, period, np.empty(0), 0)
+        distances = residual_distances(distances, period, np.empty(0))
     squares = distances.astype(float) ** 2
     across = squares[:split, split:].mean()
     before, after = (

@@ -7,8 +7,7 @@ import numpy as np
 
 from graphcpm.monitor.compiled import vector_kernel
 
-_ECHO_LAGS = 16
-_LARGEST_STEP = 5.0
+_CORRECTED_LAGS = 16
 
 
 @vector_kernel
@@ -51,28 +50,10 @@ def _transposed(matrix: np.ndarray) -> np.ndarray:
 
 
 @vector_kernel
-def _pace_scales(squares: np.ndarray, pace: int, negligible: float) -> np.ndarray:
-    """The median and the cap keep the residuals that follow a jump large, and alike, for several graphs."""
-    scales, pace = np.zeros(len(squares)), min(pace, len(squares))
-    for graph, own in enumerate(squares):
-        first, median = max(graph - pace, 0), np.inf
-        for candidate in range(first, first + pace):
-            not_above = 0
-            for other in range(first, first + pace):
-                not_above += squares[other] <= squares[candidate]
-            if 2 * not_above >= pace:
-                median = min(median, squares[candidate])
-        if own > negligible:
-            scales[graph] = 1 / np.sqrt(max(median, own / _LARGEST_STEP**2))
-    return scales
-
-
-@vector_kernel
-def residual_distances(distances: np.ndarray, period: int, coefficients: np.ndarray, pace: int) -> np.ndarray:
+def residual_distances(distances: np.ndarray, period: int, coefficients: np.ndarray) -> np.ndarray:
     """Distances between the graphs, each less the mean of its phase and less `coefficients` times those before it.
 
-    The result is shorter by one graph, at the old end, for each coefficient. With a `pace`, each residual is also
-    divided by the median size of that many before it, so that a stream may grow calmer or livelier.
+    The result is shorter by one graph, at the old end, for each coefficient.
     """
     count = len(distances)
     products, largest = np.empty((count, count)), 0.0
@@ -92,28 +73,22 @@ def residual_distances(distances: np.ndarray, period: int, coefficients: np.ndar
     norms, residuals = np.empty(count), np.empty((count, count), np.float32)
     for graph in range(count):
         norms[graph] = products[graph, graph]
-    scales = np.ones(count)
-    if pace:
-        scales = _pace_scales(norms, pace, 1e-11 * largest)
-        for graph in range(count):
-            norms[graph] *= scales[graph] ** 2
-        largest = 1.0
     for graph in range(count):
         row, out32 = products[graph], residuals[graph]
         for other in range(count):
-            square = norms[graph] + norms[other] - 2 * row[other] * scales[graph] * scales[other]
+            square = norms[graph] + norms[other] - 2 * row[other]
             # What is left of a perfect rhythm is rounding, and must not be tested.
             out32[other] = np.sqrt(np.float32(square)) if square > 1e-11 * largest else np.float32(0)
     return residuals
 
 
-def without_echo(similarity: np.ndarray, split: int) -> np.ndarray:
-    """Take out what likeness between near neighbours is left on either side of the split.
+def without_autocorrelation(similarity: np.ndarray, split: int) -> np.ndarray:
+    """Subtract the extra similarity that near neighbours in time still have, on either side of the split.
 
     Over thousands of edges even a trace of it, which no fitted model avoids, adds up to false evidence.
     """
     count = len(similarity)
-    lags = np.arange(1, min(_ECHO_LAGS, count // 4) + 1)
+    lags = np.arange(1, min(_CORRECTED_LAGS, count // 4) + 1)
     sums, pairs = np.zeros(len(lags)), np.zeros(len(lags))
     for side in (similarity[:split, :split], similarity[split:, split:]):
         size = len(side)
@@ -121,11 +96,11 @@ def without_echo(similarity: np.ndarray, split: int) -> np.ndarray:
         here = np.maximum(size - lags, 0)
         sums += [side.trace(lag) for lag in lags] - usual * here
         pairs += here
-    echo = sums / pairs
-    if echo @ lags[::-1] <= 0:
+    excesses = sums / pairs
+    if excesses @ lags[::-1] <= 0:
         return similarity
     cleaned = similarity.copy()
-    for lag, excess in zip(lags, echo, strict=True):
+    for lag, excess in zip(lags, excesses, strict=True):
         later = np.arange(lag, count)
         cleaned[later, later - lag] -= excess
         cleaned[later - lag, later] -= excess
