@@ -79,9 +79,9 @@ def test_ignored_attributes_are_never_named_and_weights_reorder():
             {"noise": 0.8},
             6,
             (
-                "The variation in bytes on edges rose",
-                "The variation in latency_ms on edges rose",
-                "The distance from one graph to the next rose",
+                "bytes on edges became more erratic",
+                "latency_ms on edges became more erratic",
+                "The graphs became more erratic",
             ),
         ),
     ],
@@ -136,7 +136,7 @@ def test_node_attributes(old, new, settings, summary):
 
 def test_repeated_edges_count():
     before, after = ({"edges": [["a", "b"]] * repeats + [["b", "c"]]} for repeats in (2, 9))
-    assert explained([before] * 30, [after] * 4)["summary"] == "Rows on a – b rose from 2 to 9."
+    assert explained([before] * 30, [after] * 4)["summary"] == "Rows on a – b rose from 2 to 9 per graph."
 
 
 def test_with_a_period_like_phases_are_compared():
@@ -170,7 +170,7 @@ def test_vectors_name_their_component():
     assert moved["summary"].startswith("Component 2 rose from ")
     assert moved["what_changed"][0].items() >= {"kind": "component", "component": 2}.items()
     wider = explained(points[:100], points[100:] * np.array([1, 1, 1, 9, 1, 1]))
-    assert wider["summary"].startswith("The variation in component 3 rose")
+    assert wider["summary"].startswith("Component 3 became more erratic")
     assert explained(points[:100, 0], points[100:, 0] - 5)["summary"].startswith("The value fell from ")
 
 

@@ -243,8 +243,7 @@ def test_the_plots_of_a_whole_graph_change_agree_with_its_figures(feed, regime):
     assert plots["series"][0]["subject"] == event["what_changed"][0]["subject"]
     for series in plots["series"]:
         entry, values = entries[series["subject"]], np.array(series["values"], float)
-        centre = np.nanmedian if entry["measure"] in ("level", "typical") else np.nanmean
-        centres = centre(values[:60]), centre(values[60:])
+        centres = np.nanmean(values[:60]), np.nanmean(values[60:])
         assert centres == pytest.approx((entry["before"], entry["after"]), rel=0.01, abs=0.001)
 
 

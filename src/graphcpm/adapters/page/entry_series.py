@@ -1,4 +1,4 @@
-"""A value for each graph, for the entries of a whole-graph change. Those of a local change come with theirs."""
+"""Computes the plotted series of a whole-graph change. A local change brings its own, in `Finding.plots`."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -16,14 +16,14 @@ _FEWEST_FOR_A_RANGE = 10
 
 
 def series_of(stack: Stack, encoder: Encoder, entries: Sequence[Entry], usual_graphs: int) -> Iterator[dict[str, Any]]:
-    """Of the entries that can be plotted. The band is the range of the first `usual_graphs`, if there are any."""
+    """A series for each entry that can be plotted. Its band holds 90% of the first `usual_graphs` values."""
+    with np.errstate(all="ignore"):
+        attributes = dict(zip(("nodes", "edges"), read_attributes(stack, encoder), strict=True))
     for entry in entries:
+        numbers = (one for one in attributes.get(entry.get("of", ""), ()) if isinstance(one, Numbers))
+        attribute = next((one for one in numbers if one.name == entry.get("attribute")), None)
         with np.errstate(all="ignore"):  # a graph without a value gives NaN
-            values = (
-                _typical(stack, encoder, entry)
-                if entry["measure"] == "typical"
-                else _values(stack, entry, usual_graphs)
-            )
+            values = _of_attribute(stack, entry, attribute) if attribute else _values(stack, entry, usual_graphs)
         if values is None or not np.isfinite(values).any():
             continue
         usual = values[:usual_graphs][np.isfinite(values[:usual_graphs])]
@@ -64,25 +64,22 @@ def _values(stack: Stack, entry: Entry, usual_graphs: int) -> np.ndarray | None:
         case "level" if "attribute" in entry or entry["kind"] == "component":
             attribute, component = entry.get("attribute", POINT_ATTRIBUTE), entry.get("component", 0)
             numbers = table.numbers(attribute)
-            if attribute == "multiplicity" and table is edges and not numbers.shape[1]:
-                return _sums(edges, stack.multiplicity * _rows_of(stack, entry))
             if component < numbers.shape[1]:
                 chosen = ~np.isnan(numbers[:, component]) & _rows_of(stack, entry)
                 return _sums(table, np.where(chosen, numbers[:, component], 0)) / _sums(table, chosen)
     return None
 
 
-def _typical(stack: Stack, encoder: Encoder, entry: Entry) -> np.ndarray | None:
-    """Each graph's mean on the detector's scale, as in the entry."""
-    table, known = (
-        (stack.edges, encoder.schema.edges) if entry["of"] == "edges" else (stack.nodes, encoder.schema.nodes)
-    )
-    for attribute in read_attributes(table, known, encoder.settings):
-        if isinstance(attribute, Numbers) and attribute.name == entry["attribute"]:
-            means = [_sums(table, np.nan_to_num(part)) / _sums(table, ~np.isnan(part)) for part in attribute.scaled().T]
-            component = entry.get("component", 0)
-            return attribute.unscaled(np.column_stack(means))[:, component] if component < len(means) else None
-    return None
+def _of_attribute(stack: Stack, entry: Entry, attribute: Numbers) -> np.ndarray | None:
+    """An amount, a level or a typical value, as the entry measures it."""
+    table = stack.edges if entry["of"] == "edges" else stack.nodes
+    graphs, component = len(table.sizes), entry.get("component", 0)
+    if entry["measure"] in ("amount", "level") and attribute.calls is not None:
+        return attribute.pooled(np.where(_rows_of(stack, entry), table.owner, graphs), graphs + 1)[:graphs]
+    if entry["measure"] != "typical" or component >= attribute.given.shape[1]:
+        return None
+    means = [_sums(table, np.nan_to_num(part)) / _sums(table, ~np.isnan(part)) for part in attribute.scaled().T]
+    return attribute.unscaled(np.column_stack(means))[:, component]
 
 
 def _sums(table: Table, values: np.ndarray) -> np.ndarray:

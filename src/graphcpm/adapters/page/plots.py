@@ -27,7 +27,6 @@ def plots_of(finding: Finding, change: Event, is_recovery: bool = False) -> Plot
         series = [
             {"subject": one["subject"], **{line: one[line][rows.start : rows.stop] for line in _LINES}}
             for one in finding.plots
-            if one["subject"] not in _parts_of_a_total(change)
         ]
     else:
         affordable, before, _ = select(finding)
@@ -39,12 +38,6 @@ def plots_of(finding: Finding, change: Event, is_recovery: bool = False) -> Plot
         return None
     times = np.array(finding.times[rows.start : rows.stop], float)
     return {"index": [finding.first_index + row for row in rows], "time": time_axis(times), "series": series}
-
-
-def _parts_of_a_total(change: Event) -> set[str]:
-    """A few edges say little about a total, and the matrix shows them all."""
-    entries = change["what_changed"]
-    return {entry["subject"] for entry in entries if not entry["clear"] and entries[0]["kind"] == "graph"}
 
 
 def extended(plots: Plots | None, other: Plots | None) -> Plots | None:

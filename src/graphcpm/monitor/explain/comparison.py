@@ -1,15 +1,15 @@
-"""How far measures moved, against how much they vary anyway.
+"""Scores how far measures moved, relative to their noise.
 
 A matrix of values has a row for each selected graph and a column for each measure, with NaN for what is missing.
-A signal is on the scale of a squared z-score: about 1 where nothing changed.
+Each score is called a signal, and is on the scale of a squared z-score: about 1 where nothing changed.
 """
 
 import numpy as np
 
 from graphcpm.monitor.explain.selection import MOST_GRAPHS, Selection
 
-_WILD = 4.0  # standard deviations beyond which a lone value counts no further
-_BORROWED = 4  # degrees of freedom that a measure takes from others of its kind
+_WILD = 4.0  # standard deviations at which an outlier is clipped
+_BORROWED = 4  # degrees of freedom given to the pooled variance when a measure's own is shrunk towards it
 _LOG_FACTORIAL = np.concatenate([[0.0], np.cumsum(np.log(np.arange(1, 2 * MOST_GRAPHS + 1)))])
 
 
@@ -32,30 +32,32 @@ def median(values: np.ndarray) -> np.ndarray:
 
 
 def steps(values: np.ndarray, split: int) -> tuple[np.ndarray, np.ndarray]:
-    """How far each measure goes from one graph to the next, on each side."""
+    """The absolute differences between successive graphs, before the split and after it."""
     return np.abs(np.diff(values[:split], axis=0)), np.abs(np.diff(values[split:], axis=0))
 
 
 def without_rhythm(values: np.ndarray, selection: Selection) -> np.ndarray:
-    """Less the level that each phase had before the change."""
+    """Subtracts the mean that each phase of the period had before the change."""
     split, phases = selection.split, selection.phases
     if phases is None or (cycles := split // (phases.max() + 1)) < 3:
         return values
     levels = mean(values[:split].reshape(cycles, -1, values.shape[1]))
     residuals = values - levels[phases]
-    residuals[:split] *= np.sqrt((cycles + 1) / (cycles - 1))  # as if they too had no part in `levels`
+    # The means were fitted to these rows, which makes their residuals smaller than those of the later rows.
+    residuals[:split] *= np.sqrt((cycles + 1) / (cycles - 1))
     return residuals
 
 
 def variance_of_mean(count: np.ndarray | int, persistence: np.ndarray | float) -> np.ndarray:
-    """Of `count` values of variance 1, each correlated this much with the one before."""
+    """For `count` values of variance 1, whose lag-1 autocorrelation is `persistence`."""
     return np.minimum(count, (1 + persistence) / np.maximum(1 - persistence, 1e-9)) / count
 
 
 def shift(before: np.ndarray, after: np.ndarray, alike: bool = False, may_widen: bool = True) -> np.ndarray:
-    """The signal of a change of level. One wild value does not pass for one, nor, if it `may_widen`, a wider scatter.
+    """The signal of a change of level: a robust t-statistic, squared. Outliers are clipped.
 
-    Measures that are `alike`, such as one attribute on every edge, lend each other their estimates of noise.
+    With `may_widen`, the variance may be larger after the change, so that more noise is not taken for a shift.
+    Measures that are `alike`, such as one attribute on every edge, have their variances shrunk towards the median one.
     """
     if len(before) < 2 or not len(after):
         return np.zeros(before.shape[1])
@@ -74,19 +76,24 @@ def shift(before: np.ndarray, after: np.ndarray, alike: bool = False, may_widen:
 
     lower, upper = quantiles(after, 0.499, 0.501)
     typical = np.abs(np.clip(0, lower, upper))
-    # What never varied before has no noise to be measured against.
+    # A measure that was constant before has a variance of 0, so a small positive noise is used in its place.
     stand_in = np.where(typical > 0, typical / 100, np.sqrt(np.nansum(after**2, axis=0) / (old + new)))
     noise = np.where(variance > 0, np.sqrt(variance), stand_in)
     new_noise = noise
     if may_widen:
         scatter = 1.5 * median(np.abs(after - (lower + upper) / 2))
         widening = float(np.nan_to_num(median((scatter / noise)[:, None])[0])) if pooled else 1.0
-        # A few values tell their own scatter poorly, so only the least that it could well be counts.
+        # The scatter of a few values is uncertain, so the lower end of its plausible range is used.
         new_noise = np.fmax(max(widening, 1.0) * noise, scatter / (1 + 2 / np.sqrt(new)))
     limit = np.maximum(_WILD * new_noise, typical)
     gap = mean(np.clip(after, -limit, limit)) - level
     error = noise**2 * variance_of_mean(old, persistence) + new_noise**2 * variance_of_mean(new, persistence)
     return np.nan_to_num(freedom * np.log1p(np.minimum(gap**2 / error, 1e12) / freedom))
+
+
+def direction(values: np.ndarray, split: int) -> np.ndarray:
+    """1 where the mean rose, and -1 where it fell."""
+    return np.sign(mean(values[split:]) - mean(values[:split]))
 
 
 def spread(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -102,9 +109,10 @@ def spread(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 
 def presence(hits: tuple[np.ndarray, np.ndarray], chances: tuple, persistence: float) -> tuple[np.ndarray, np.ndarray]:
-    """For things seen `hits` times in so many `chances` on each side: the signal, and minus the log of their odds.
+    """Compares how often things occur: `hits` times in `chances` graphs, each given as (before, after).
 
-    The signal is Pearson's χ², which overstates the rarity of small counts; the odds are hypergeometric.
+    Returns Pearson's χ² as the signal, and minus the log of the hypergeometric probability, which is the more
+    accurate for small counts.
     """
     (was, now), (old, new) = hits, chances
     total, seen = old + new, was + now

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from graphcpm.monitor.explain.attributes import Labels, Numbers
-from graphcpm.monitor.explain.comparison import mean, median, presence, shift, spread, steps, without_rhythm
+from graphcpm.monitor.explain.comparison import direction, mean, median, presence, shift, spread, steps, without_rhythm
 from graphcpm.monitor.explain.movements import Entry, Tally, averages, levels, pair
 from graphcpm.monitor.explain.selection import Selection
 from graphcpm.monitor.explain.stack import Stack, Table, distinct
 
 Namer = Callable[[int], Entry]
 _MOST_CELLS = 1_000_000
-_WIDER = 1.4
+_WIDER = 1.4  # the factor by which the median step must change to count as a change on most nodes or edges
 
 
 def element_movements(
@@ -22,7 +22,7 @@ def element_movements(
     on_edges: Sequence[Numbers | Labels],
     totals: Tally,
 ) -> Tally:
-    """What turns out to be true of most nodes or edges is added to `totals` instead."""
+    """A change of variation that most nodes or edges share is added to `totals`, in place of an entry for each."""
 
     def node(item: int) -> Entry:
         return {"kind": "node", "node": stack.ids[item]}
@@ -43,7 +43,7 @@ def element_movements(
 
 
 def _persistence(keys: np.ndarray, width: int, hits: np.ndarray, graphs: int) -> float:
-    """The correlation between being in one graph and in the next. `keys` are graph × `width` + thing, ascending."""
+    """The lag-1 autocorrelation of being present. Each key is graph × `width` + item, and they ascend."""
     if graphs < 3 or not len(keys):
         return 0.0
     stays = np.count_nonzero(np.isin(keys + width, keys, assume_unique=True)) / (graphs - 1)
@@ -73,7 +73,7 @@ def _add_labels(tally: Tally, table: Table, selection: Selection, name: Namer, a
     was, now = np.bincount(which[:cut], minlength=len(keys)), np.bincount(which[cut:], minlength=len(keys))
     persistence = _persistence((table.owner * len(keys) + which)[:cut], len(keys), was, selection.split)
     signal, surprise = presence((was, now), (old, new), persistence)
-    gained = now * old > was * new  # what one label gains, others lose: say it once
+    gained = now * old > was * new  # one label's gain is another's loss, so only gains are reported
 
     def describe(key: int) -> Entry:
         rivals = np.flatnonzero(items == items[key])
@@ -87,7 +87,10 @@ def _add_labels(tally: Tally, table: Table, selection: Selection, name: Namer, a
 
 
 def _promising(table: Table, split: int, scaled: np.ndarray) -> tuple[np.ndarray, int]:
-    """The items with enough values to compare, and their count. Of too many, those whose mean moved furthest."""
+    """The items to test, and how many have enough values for a test.
+
+    If those would not fit in `_MOST_CELLS`, only the ones whose mean moved furthest are returned.
+    """
     was, now = table.counts(split)
     items = np.flatnonzero((was > 1) & (now > 0))
     room = max(_MOST_CELLS // (len(table.sizes) * scaled.shape[1]), 1)
@@ -124,11 +127,19 @@ def _add_numbers(
         return
     scaled, given = without_rhythm(_by_graph(table, items, scaled), selection), _by_graph(table, items, attribute.given)
 
+    of = f"{name(items[0])['kind']}s"
+    means = (
+        None if attribute.calls is None else attribute.before_and_after(table, split, table.item, table.items)[:, items]
+    )
+
     def subject(column: int) -> Entry:
         component = {"component": column % width} if width > 1 else {}
         return {**name(items[column // width]), "attribute": attribute.name, **component}
 
     def level(column: int) -> Entry:
+        if means is not None:
+            measure = "amount" if attribute.is_amount else "level"
+            return {**subject(column), "of": of, "measure": measure, **pair(*means[:, column])}
         return {**subject(column), "measure": "level", **levels(given[:, [column]], split)}
 
     def variation(column: int) -> Entry:
@@ -136,12 +147,13 @@ def _add_numbers(
 
     def variation_everywhere(_: int) -> Entry:
         typical = (median(mean(side)[:, None])[0] for side in steps(given, split))
-        of = f"{name(items[0])['kind']}s"
         return {"kind": "graph", "of": of, "attribute": attribute.name, "measure": "variation", **pair(*typical)}
 
     moved = shift(scaled[:split], scaled[split:], alike=True)
-    tally.add(moved, level, weight, looked_at=candidates * width)
-    # A logarithm keeps an amount's variation apart from its level, but only flattens that of a signed number.
+    # The test sees only the graphs that have the edge, which can carry more in each of them and yet less in total.
+    agrees = True if means is None else direction(scaled, split) == np.sign(means[1] - means[0])
+    tally.add(moved * agrees, level, weight, looked_at=candidates * width)
+    # On a log scale the steps of a positive number do not grow with its level. Signed numbers are compared as they are.
     before, after = steps(np.where((given < 0).any(axis=0), without_rhythm(given, selection), scaled), split)
     usual = mean(before)
     everywhere = median((mean(after) / usual)[:, None])[0]

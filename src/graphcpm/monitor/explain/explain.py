@@ -1,64 +1,69 @@
 """Ranks what moved in a change, and says it in one sentence."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from graphcpm.monitor.events import Finding
-from graphcpm.monitor.explain import summary, wording
-from graphcpm.monitor.explain.attributes import Labels, Numbers, read_attributes
+from graphcpm.monitor.explain import phrases, summary, wording
+from graphcpm.monitor.explain.attributes import Labels, holds_points, read_attributes
 from graphcpm.monitor.explain.elements import element_movements
 from graphcpm.monitor.explain.movements import MOST_ENTRIES, Entry, Movement, Tally
 from graphcpm.monitor.explain.selection import Selection, select
 from graphcpm.monitor.explain.stack import Stack
 from graphcpm.monitor.explain.totals import Totals
-from graphcpm.monitor.graphs.convert import POINT_ATTRIBUTE, POINT_IDS
+from graphcpm.monitor.graphs.convert import POINT_ATTRIBUTE
+from graphcpm.monitor.series.calendar import usual_interval
+from graphcpm.monitor.series.measures import quantity_of
+from graphcpm.monitor.settings import GraphSettings
 
 _GUESSES = 3
 _SUGGESTIVE = 6.0  # a signal that noise gives one measure about once in 70 times
-# Graphs that grow have more of every label and differ more, so a likely cause goes before its stronger echoes.
-_HEAD_START = {"degree": 3.0, "nodes": 2.0, "edges": 2.0, "variation": 0.7}
+# Factors on the signal for ranking. More traffic brings more errors, nodes and labels, so a likely cause goes first.
+_PRIORITY = {"degree": 4.0, "amount": 4.0, "edges_with_repeats": 4.0, "nodes": 2.0, "edges": 2.0, "variation": 0.7}
 
 
 def explain(finding: Finding) -> dict[str, Any]:
     """The `what_changed` and `summary` of an event."""
     selection = select(finding)
     stack = Stack([finding.graphs[row] for row in selection.rows])
-    points = tuple(stack.ids) == POINT_IDS and not stack.edges.items
-    with np.errstate(all="ignore"):  # a measure that cannot be taken becomes NaN, and then no signal
+    points, interval = holds_points(stack), usual_interval(np.array(finding.times, float))
+    with np.errstate(all="ignore"):  # a measure that cannot be taken becomes NaN, and then has no signal
         elements, totals = _measure(finding, stack, selection, points)
     standstill = _standstill(finding, stack, selection)
-    local, broad = [] if standstill else _clear(elements), _clear(totals)
+    local, broad = _clear(elements), _clear(totals)
+    if standstill:
+        local, broad = [], [movement for movement in broad if "node" not in movement.entry]
     whole = max(elements.excess, _signal(local))
-    # A few nodes and edges are the story only if they hold most of the signal. Then totals merely echo them.
+    # If a few nodes and edges hold most of the signal, the totals moved only because of them, and are left out.
     hub = any(movement.entry["measure"] == "degree" for movement in broad)
-    if local and elements.clear_count <= MOST_ENTRIES and _signal(local) >= whole / 2 and not hub:
-        entries = [_finish(movement, whole, stack.directed, points) for movement in local]
-        text = summary.of_few(entries)
+    few = local and elements.clear_count <= MOST_ENTRIES and _signal(local) >= whole / 2 and not hub
+    ranked = local if few else _totals_first(broad, local, whole) or _guesses(totals, elements)
+    whole = max(whole, _signal(ranked))
+    baseline = {"baseline": "previous" if selection.phases is None else "expected"}
+    entries = [_finish(movement, whole, stack.directed, points) | baseline for movement in ranked]
+    if standstill:
+        text = phrases.sentence(standstill)
+    elif few:
+        text = summary.of_few(entries, interval)
+    elif broad or local:
+        text = summary.of_many(entries, elements.clear_count, interval)
     else:
-        ranked = _totals_first(broad, local, whole) or _guesses(totals, elements)
-        whole = max(whole, _signal(ranked))
-        entries = [_finish(movement, whole, stack.directed, points) for movement in ranked]
-        if broad or local:
-            text = summary.of_many(entries, elements.clear_count)
-        else:
-            text = summary.of_none(entries[0] if ranked and ranked[0] in _suggestive(totals) else None)
-    return {"what_changed": entries, "summary": summary.sentence(standstill or text, entries)}
+        text = summary.of_none(entries[0] if ranked and ranked[0] in _suggestive(totals) else None, interval)
+    return {"what_changed": entries, "summary": text}
 
 
 def _measure(finding: Finding, stack: Stack, selection: Selection, points: bool) -> tuple[Tally, Tally]:
-    schema, settings = finding.encoder.schema, finding.encoder.settings
-    on_nodes = list(read_attributes(stack.nodes, schema.nodes, settings))
-    on_edges = list(read_attributes(stack.edges, schema.edges, settings))
+    """The movements of single nodes and edges, and those of the whole graph."""
+    identified, (on_nodes, on_edges) = finding.encoder.schema.identified, read_attributes(stack, finding.encoder)
     elements, totals = Tally(), Totals(stack, selection, len(on_nodes) + len(on_edges))
     if not points:
-        totals.add_sizes(schema.identified)
+        totals.add_sizes(identified)
         for table, of, attributes in ((stack.nodes, "nodes", on_nodes), (stack.edges, "edges", on_edges)):
             for attribute in attributes:
-                totals.add_attribute(table, of, attribute, extremes=not schema.identified)
-    if points or schema.identified:
-        if stack.multiplicity.max(initial=1) > 1:
-            on_edges.append(Numbers("multiplicity", 1.0, stack.multiplicity[:, None].astype(float), np.ones(1)))
+                totals.add_attribute(table, of, attribute, extremes=not identified)
+    if points or identified:
         elements = element_movements(stack, selection, on_nodes, on_edges, totals.tally)
         totals.add_hubs()
     else:
@@ -79,9 +84,21 @@ def _signal(movements: list[Movement]) -> float:
     return sum(movement.signal for movement in movements)
 
 
+def _priority(movement: Movement, totals: list[Movement]) -> float:
+    entry, attribute = movement.entry, movement.entry.get("attribute")
+    if entry["measure"] == "variation" and entry["kind"] == "graph" and attribute is None:
+        return 0.0  # a distance between graphs tells the reader less than any other measure
+    erratic = [one for one in totals if one.entry["measure"] == "variation" and one.entry.get("attribute") == attribute]
+    if entry["measure"] in ("amount", "level") and _signal(erratic) > movement.signal:
+        return 0.0  # a wider scatter moves the mean of skewed values as a side effect
+    if attribute and quantity_of(attribute, np.ones(1), False, GraphSettings()).scale == "errors":
+        return movement.signal
+    return movement.signal * _PRIORITY.get(entry["measure"], 1.0)
+
+
 def _totals_first(broad: list[Movement], local: list[Movement], whole: float) -> list[Movement]:
-    """Totals stand for all the nodes and edges that the table has no room for, and so get their signal too."""
-    broad = sorted(broad, key=lambda movement: -movement.signal * _HEAD_START.get(movement.entry["measure"], 1.0))
+    """The signal of the nodes and edges that are not listed is credited to the totals."""
+    broad = sorted(broad, key=partial(_priority, totals=broad), reverse=True)
     broad = broad[: max(MOST_ENTRIES // 2, MOST_ENTRIES - len(local))]
     local = local[: MOST_ENTRIES - len(broad)]
     gain = max((whole - _signal(local)) / (_signal(broad) or 1), 1)
@@ -89,7 +106,7 @@ def _totals_first(broad: list[Movement], local: list[Movement], whole: float) ->
 
 
 def _suggestive(totals: Tally) -> list[Movement]:
-    """Totals that come near to standing out, and sizes that moved too far to go unmentioned."""
+    """Totals that are nearly significant, and numbers of nodes or edges that changed by half or more."""
 
     def notable(entry: Entry) -> bool:
         values = entry["before"], entry["after"]
@@ -100,17 +117,19 @@ def _suggestive(totals: Tally) -> list[Movement]:
 
 
 def _guesses(totals: Tally, elements: Tally) -> list[Movement]:
-    """For when nothing is clear. The strongest of a few totals means more than the strongest of a thousand edges."""
+    """For when nothing is clear. Totals go first, since the strongest of many edges is large by chance alone."""
     likely = _suggestive(totals)
     rest = [one for one in _strongest(elements.movements + totals.movements) if one not in likely and not one.clear]
     return (likely + rest)[:_GUESSES]
 
 
 def _standstill(finding: Finding, stack: Stack, selection: Selection) -> str | None:
-    """The words for a feed that emptied or froze, where no one node or edge is to blame."""
+    """Describes a feed that went silent, came back or froze. No single node or edge is to blame then."""
     rows, split, edges = selection.rows, selection.split, stack.edges.sizes
     if not edges[split:].any() and edges[:split].mean() >= 2:
         return f"the feed went silent: graphs that had about {edges[:split].mean():,.0f} edges now have none"
+    if not edges[:split].any() and edges[split:].mean() >= 2:
+        return f"the feed is no longer silent: graphs that had no edges now have about {edges[split:].mean():,.0f}"
     moves = finding.distances[rows[:-1], rows[1:]]
     still = len(moves) - split >= 2 and not moves[split:].any() and np.count_nonzero(moves) >= 0.9 * split > 2
     if still and len({finding.graphs[row] for row in rows[split:]}) == 1:
@@ -129,6 +148,6 @@ def _finish(movement: Movement, whole: float, directed: bool, points: bool) -> E
         **entry,
         "share": int(1000 * movement.signal / whole + 1e-6) / 1000 if whole else 0.0,
         "clear": movement.clear,
-        "subject": wording.subject(entry, directed),
+        "subject": phrases.subject(entry, directed),
         "movement": wording.movement(entry),
     }

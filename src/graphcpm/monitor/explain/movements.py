@@ -24,12 +24,12 @@ class Tally:
     """The strongest movements from several families of measures."""
 
     attributes: int = 0
-    """Each one is another chance for noise to stand out."""
+    """How many were looked at. The false discovery rate is shared among them."""
     movements: list[Movement] = field(default_factory=list)
     clear_count: int = 0
-    """Also of those too weak to be kept."""
+    """How many measures stand out, including those that `movements` has no room for."""
     excess: float = 0.0
-    """The signal that noise cannot account for, however thinly it is spread."""
+    """The summed signal above what noise would give, including that of measures too weak to stand out alone."""
 
     def add(
         self,
@@ -39,7 +39,11 @@ class Tally:
         surprise: np.ndarray | None = None,
         looked_at: int = 0,
     ) -> None:
-        """One family. `surprise` is minus the log of each p-value; `looked_at` counts measures already passed over."""
+        """Add a family of measures. `describe` gives the entry of the measure at a position.
+
+        `surprise` is minus the log of each p-value. `looked_at` is the size of the family, if the caller has already
+        dropped some of it.
+        """
         surprise = signal / 2 if surprise is None else surprise
         count = max(int(np.count_nonzero(surprise > 1e-9)), looked_at)
         if not count:
@@ -78,6 +82,6 @@ def averages(before: np.ndarray, after: np.ndarray) -> Entry:
 
 
 def levels(values: np.ndarray, split: int) -> Entry:
-    """Medians, unless they hide the movement."""
+    """The median on each side, or the means if the medians are equal."""
     before, after = median(values[:split])[0], median(values[split:])[0]
     return averages(values[:split], values[split:]) if before == after else pair(before, after)

@@ -1,13 +1,25 @@
-"""The sentences of local changes and of recoveries."""
+"""Puts entries into words, and writes the sentences of local changes and of recoveries."""
 
 from collections.abc import Sequence
 
 from graphcpm.monitor.explain.movements import Entry
-from graphcpm.monitor.explain.summary import sentence
 from graphcpm.monitor.explain.wording import amounts, name
+from graphcpm.monitor.series.measures import ROWS
 
 _UNITS = (("week", 604_800), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
 _NAMED = 2
+_RATES = ("amount", "edges_with_repeats")
+_VARIATION = "the variation in "
+_GRAPH_MEASURES = {
+    "nodes": "the number of nodes",
+    "edges": "the number of edges",
+    "edges_with_repeats": "total rows",
+    "density": "density",
+    "triangles": "the number of triangles",
+    "usual_edges": "the share of edges between often-linked nodes",
+    "new_edges": "the share of edges between rarely linked nodes",
+    "variation": "the difference between successive graphs",
+}
 
 
 def _counted(count: float, noun: str) -> str:
@@ -28,7 +40,7 @@ def duration(graphs: int, seconds: float | None) -> str:
 def _rate(largest: float, interval: float | None) -> tuple[float, str]:
     """The factor and the words for an amount per graph: per interval, unless that would leave less than one."""
     if not interval:
-        return 1, "a graph"
+        return 1, "per graph"
     units = [(unit, length) for unit, length in reversed(_UNITS) if length >= interval]
     if not units or (largest >= 1 and units[0][1] != interval):
         return 1, f"per {duration(1, interval)}"
@@ -37,28 +49,97 @@ def _rate(largest: float, interval: float | None) -> tuple[float, str]:
 
 
 def subject(entry: Entry, directed: bool) -> str:
-    thing = name(entry["attribute"])
-    thing = "rows" if thing == "multiplicity" and entry["of"] == "edges" else thing
-    if entry["kind"] == "edge":
-        return f"{thing} on {name(entry['source'])} {'→' if directed else '–'} {name(entry['target'])}"
-    if entry["kind"] == "graph":
-        return f"{thing} in all" if entry["measure"] == "amount" else f"{thing} on all {entry['of']}"
-    if entry["of"] == "nodes":
-        return f"{thing} of {name(entry['node'])}"
+    """What moved."""
+    kind, measure, arrow = entry["kind"], entry["measure"], "→" if directed else "–"
+    if kind == "label":
+        return f"the number of {entry['of']} with {_attribute(entry)} = {name(entry['value'])}"
+    if kind == "substructure" and "degree" in entry:
+        return f"the number of nodes of degree {entry['degree']}"
+    if kind == "substructure":
+        source, own, target = entry["link"]
+        return f"the number of {name(source)} {arrow} {name(target)} edges" + (f" labelled {name(own)}" if own else "")
+    if kind == "graph":
+        return _of_whole_graph(entry)
+    if kind == "component":
+        thing = f"component {entry['component']}" if "component" in entry else "the value" + "s" * ("of" in entry)
+        thing = _attribute(entry) if "attribute" in entry else thing
+    else:
+        element = name(entry["node"]) if kind == "node" else f"{name(entry['source'])} {arrow} {name(entry['target'])}"
+        if measure in ("presence", "degree"):
+            return f"{kind} {element}" if measure == "presence" else f"the number of edges at {element}"
+        thing = f"{_attribute(entry)} {_preposition(entry)} {element}"
+    if measure == "frequency":
+        return f"how often {thing} is {name(entry['value'])}"
+    return _VARIATION + thing if measure == "variation" else thing
+
+
+def _attribute(entry: Entry) -> str:
+    if entry["attribute"] == ROWS and (entry["kind"] == "edge" or entry.get("of") == "edges"):
+        return "rows"
+    return name(entry["attribute"]) + (f"[{entry['component']}]" if "component" in entry else "")
+
+
+def _preposition(entry: Entry) -> str:
+    if entry["kind"] == "edge" or entry.get("of") != "edges":
+        return "on"
     side = {"in": "into", "out": "out of", None: "at"}[entry.get("direction")]
-    return f"{thing} {'' if entry['measure'] == 'amount' else 'on edges '}{side} {name(entry['node'])}"
+    return side if entry["measure"] == "amount" else f"on edges {side}"
+
+
+def _of_whole_graph(entry: Entry) -> str:
+    measure = entry["measure"]
+    if "attribute" not in entry:
+        return _GRAPH_MEASURES[measure]
+    attribute, of = _attribute(entry), entry["of"]
+    if measure in ("amount", "level"):
+        return f"{'total' if measure == 'amount' else 'overall'} {attribute}" + " of nodes" * (of == "nodes")
+    if measure == "typical":
+        return f"{attribute} on a typical {of.removesuffix('s')}"
+    return f"{_VARIATION}{attribute} on {of}" if measure == "variation" else f"the {measure} {attribute} on {of}"
 
 
 def clause(entry: Entry, interval: float | None, slowly: bool = False) -> str:
-    if entry["before"] is None or entry["after"] is None or entry["before"] == entry["after"]:
-        return f"{entry['subject']} changed"
-    is_amount, verb = entry["measure"] == "amount", "rose" if entry["after"] > entry["before"] else "fell"
-    factor, per = _rate(max(entry["before"], entry["after"]), interval) if is_amount else (1, "")
-    before, after = amounts({"measure": "level", **{side: entry[side] * factor for side in ("before", "after")}})
-    per = f" {per}" * is_amount
+    """For an entry that has its `subject` and `movement`. `interval` is the seconds between graphs, if known."""
+    what, measure, old, new = entry["subject"], entry["measure"], entry["before"], entry["after"]
+    before, after = amounts(entry)
+    if measure == "label":
+        return f"{what} changed from {before} to {after}"
+    if old is None or new is None or old == new:
+        return f"{what} changed"
+    if measure == "presence":
+        return (
+            f"{what} is now in {after} of graphs instead of {before}" if old and new else f"{what} {entry['movement']}"
+        )
+    if measure == "variation":
+        return _variation(entry)
+    verb, per = "rose" if new > old else "fell", ""
+    if measure in _RATES:
+        factor, unit = _rate(max(old, new), interval)
+        (before, after), per = amounts({**entry, "before": old * factor, "after": new * factor}), f" {unit}"
     if entry.get("baseline") == "expected":
-        return f"{entry['subject']} {verb} to {after}{per}, where {before} was expected"
-    return f"{entry['subject']} {'slowly ' * slowly}{verb} from {before} to {after}{per}"
+        return f"{what} {verb} to {after}{per}, where {before} was expected"
+    return f"{what} {'slowly ' * slowly}{verb} from {before} to {after}{per}"
+
+
+def _variation(entry: Entry) -> str:
+    old, new = entry["before"], entry["after"]
+    became = "became more erratic" if new > old else "became steadier"
+    if entry["kind"] != "graph" or "attribute" in entry:
+        before, after = amounts(entry)
+        thing = entry["subject"].removeprefix(_VARIATION)
+        return f"{thing} {became}, moving by {after} from one graph to the next instead of {before}"
+    # A distance between graphs has no unit that the reader knows, so only the ratio is given.
+    return f"the graphs {became}" + (f", and successive ones differ {new / old:.3g} times as much" if old else "")
+
+
+def sentence(text: str, entries: Sequence[Entry] = ()) -> str:
+    """Starts with a capital, unless it starts with one of the user's own names."""
+    return (text if _starts_with_an_attribute(text, entries) else text[0].upper() + text[1:]) + "."
+
+
+def _starts_with_an_attribute(text: str, entries: Sequence[Entry]) -> bool:
+    names = (name(entry["attribute"]) for entry in entries if "attribute" in entry)
+    return any(text.startswith((f"{own} ", f"{own}[")) for own in names)
 
 
 def and_more(count: int) -> str:
@@ -67,12 +148,22 @@ def and_more(count: int) -> str:
 
 def incident(entries: Sequence[Entry], interval: float | None) -> str:
     causes = [entry for entry in entries if entry["clear"]] or entries[:1]
-    if len(causes) <= _NAMED:
-        return sentence(", and ".join(clause(entry, interval) for entry in causes), causes[:1])
-    return sentence(clause(causes[0], interval) + and_more(len(causes) - 1), causes[:1])
+    text = clause(causes[0], interval)
+    if len(causes) > _NAMED:
+        text += and_more(len(causes) - 1)
+    elif len(causes) > 1 and _is_other_direction(*causes):
+        text += f"; {_attribute(causes[1])} {_preposition(causes[1])} it {causes[1]['movement']} too"
+    elif len(causes) > 1:
+        text += f", and {clause(causes[1], interval)}"
+    return sentence(text, causes[:1])
+
+
+def _is_other_direction(first: Entry, second: Entry) -> bool:
+    """Whether the edges into one node and those out of it moved alike."""
+    same = all(first.get(field) == second.get(field) for field in ("node", "attribute", "movement"))
+    return same and "direction" in first and "direction" in second
 
 
 def recovered(lasted: dict[str, float], summary: str, entries: Sequence[Entry]) -> str:
-    own_name = any("attribute" in entry and summary.startswith(name(entry["attribute"])) for entry in entries)
-    text = summary if own_name else summary[0].lower() + summary[1:]
+    text = summary if _starts_with_an_attribute(summary, entries) else summary[0].lower() + summary[1:]
     return f"Recovered after {duration(int(lasted['graphs']), lasted['seconds'])}: {text}"

@@ -1,4 +1,4 @@
-"""Chooses the graphs that stand for before and after, so that the work is bounded."""
+"""Chooses which graphs to compare on each side of a change. Their number is limited, to bound the work."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ class Selection(NamedTuple):
     split: int
     """How many of `rows` lie before the change."""
     phases: np.ndarray | None = None
-    """Of each row, if the feed has a period."""
+    """Each row's position within the period, if the feed has one."""
 
 
 def select(finding: Finding, most: int = MOST_GRAPHS) -> Selection:

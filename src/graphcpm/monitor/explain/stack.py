@@ -7,6 +7,7 @@ import numpy as np
 
 from graphcpm.monitor.graphs.columns import Column
 from graphcpm.monitor.graphs.graph import COUNT, Graph
+from graphcpm.monitor.series.measures import rows_of
 
 _WIDEST_VECTOR = 4096
 
@@ -21,7 +22,7 @@ class Table:
     """Which of the distinct nodes or edges each row is."""
     items: int
     sizes: np.ndarray
-    """Rows from each graph."""
+    """The number of rows from each graph."""
     columns: Sequence[Mapping[str, Column]]
 
     def names(self) -> list[str]:
@@ -33,7 +34,7 @@ class Table:
         return np.bincount(self.item[:cut], minlength=self.items), np.bincount(self.item[cut:], minlength=self.items)
 
     def numbers(self, name: str) -> np.ndarray:
-        """A row for each row and a column for each component, with NaN for what is missing."""
+        """An attribute's numbers for every row, with a column for each component and NaN for what is missing."""
         found = [column.numbers if (column := columns.get(name)) else None for columns in self.columns]
         width = min(max((numbers.shape[1] for numbers in found if numbers is not None), default=0), _WIDEST_VECTOR)
         stacked = np.full((len(self.owner), width), np.nan)
@@ -63,9 +64,9 @@ class Table:
 
 
 def distinct(keys: np.ndarray, bound: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct ones among keys from 0 to before `bound`, and each key's place among them."""
+    """A faster `np.unique(keys, return_inverse=True)`, for keys from 0 to `bound` - 1."""
     if bound > 4 * len(keys):
-        # Asking for indices selects a stable sort, which is quick on the sorted runs that graphs are.
+        # Asking for indices selects a stable sort, which is quick here: each graph's keys are already sorted.
         kinds, _, places = np.unique(keys, return_index=True, return_inverse=True)
         return kinds, places
     used = np.bincount(keys, minlength=bound) > 0
@@ -73,7 +74,11 @@ def distinct(keys: np.ndarray, bound: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Stack:
-    """`pairs` has the two places in `ids` of each distinct edge, and `ends` the two node rows of each edge row."""
+    """`ids` are the nodes of all the graphs, sorted. `pairs` gives each distinct edge as two positions in `ids`.
+
+    For each row of `edges`, `ends` gives the two rows of `nodes` that it joins, and `multiplicity` how many rows of
+    the input it stands for.
+    """
 
     def __init__(self, graphs: Sequence[Graph]) -> None:
         self.directed = any(graph.directed for graph in graphs)
@@ -86,7 +91,7 @@ class Stack:
         edge_sizes = np.array([len(graph.edges) for graph in graphs])
         node_owner, edge_owner = (np.repeat(np.arange(len(graphs)), sizes) for sizes in (node_sizes, edge_sizes))
         edges = np.concatenate([graph.edges for graph in graphs])
-        self.multiplicity = edges[:, COUNT]
+        self.multiplicity = np.concatenate([rows_of(graph) for graph in graphs])
         self.ends = np.ascontiguousarray(edges[:, :COUNT].T) + (np.cumsum(node_sizes) - node_sizes)[edge_owner]
         count = max(len(self.ids), 1)
         keys, edge_items = distinct(node_items[self.ends[0]] * count + node_items[self.ends[1]], count**2)
@@ -95,5 +100,5 @@ class Stack:
         self.edges = Table(edge_owner, edge_items, len(keys), edge_sizes, [g.edge_attributes for g in graphs])
 
     def degrees(self) -> np.ndarray:
-        """Of each node row."""
+        """The degree of each row of `nodes`."""
         return np.bincount(self.ends.ravel(), minlength=len(self.nodes.owner))

@@ -5,15 +5,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from graphcpm.monitor.explain.attributes import Labels, Numbers
-from graphcpm.monitor.explain.comparison import shift, spread, without_rhythm
-from graphcpm.monitor.explain.movements import Entry, Tally, averages, levels
+from graphcpm.monitor.explain.comparison import direction, shift, spread, without_rhythm
+from graphcpm.monitor.explain.movements import Entry, Tally, averages, levels, pair
 from graphcpm.monitor.explain.selection import Selection
 from graphcpm.monitor.explain.stack import Stack, Table, distinct
+from graphcpm.monitor.series.measures import ROWS
 
 _MOST_KINDS = 2000
 _MOST_COMPONENTS = 64
 _TRIANGLE_EDGES = 20_000
 _TRIANGLE_NODES = 512
+_NOTICEABLE = 4.0  # a signal of two standard deviations
 
 
 class Totals:
@@ -51,13 +53,15 @@ class Totals:
                 attribute.weight,
             )
             return
+        if attribute.calls is not None:
+            if attribute.name != ROWS:  # which `add_sizes` has covered
+                self._add_total(table, of, attribute)
+            return
         attribute = attribute._replace(
             given=attribute.given[:, :_MOST_COMPONENTS], floors=attribute.floors[:_MOST_COMPONENTS]
         )
         scaled, width = attribute.scaled(), attribute.given.shape[1]
-        summaries = {
-            "typical": _by_graph(np.add, np.nan_to_num(scaled), table) / _by_graph(np.add, scaled == scaled, table)
-        }
+        summaries = {"typical": _mean_by_graph(scaled, table)}
         if extremes:
             summaries |= {"lowest": _by_graph(np.fmin, scaled, table), "highest": _by_graph(np.fmax, scaled, table)}
         names, given = list(summaries), np.hstack([attribute.unscaled(values) for values in summaries.values()])
@@ -70,7 +74,7 @@ class Totals:
         self.tally.add(self._shift(np.hstack([*summaries.values()])), describe, attribute.weight)
 
     def add_substructures(self, node_labels: Sequence[Labels], edge_labels: Sequence[Labels]) -> None:
-        """Nodes by degree, and edges by the labels of their ends and their own."""
+        """Counts the nodes of each degree, and the edges with each combination of their own and their ends' labels."""
         stack, degrees = self._stack, self._stack.degrees()
         subject = {"kind": "substructure", "measure": "count"}
         self._add_kinds(stack.nodes.owner, degrees, lambda degree: {**subject, "degree": degree})
@@ -89,7 +93,7 @@ class Totals:
         self._add_kinds(stack.edges.owner, keys, link, on_nodes.weight)
 
     def add_hubs(self) -> None:
-        """The edges at one or two identified nodes, if those gained or lost far more than any other."""
+        """The degrees of up to two named nodes, if they gained or lost far more edges than any other."""
         stack, split = self._stack, self._selection.split
         nodes, degrees = stack.nodes, stack.degrees()
         sides = np.where(nodes.owner < split, -1 / split, 1 / (len(nodes.sizes) - split))
@@ -108,6 +112,19 @@ class Totals:
         entry = {"kind": "graph", "measure": "variation"}
         self.tally.add(spread(before, after), lambda _: {**entry, **averages(before, after)})
 
+    def _add_total(self, table: Table, of: str, attribute: Numbers) -> None:
+        """The sum of an amount over the graph, or the mean of a level over all its calls."""
+        split = self._selection.split
+        before, after = attribute.before_and_after(table, split, np.zeros_like(table.item), 1)[:, 0]
+        total = attribute._replace(given=attribute.pooled(table.owner, len(table.sizes))[:, None]).scaled()
+        tested = np.hstack([total, _mean_by_graph(attribute.scaled(), table)])
+        own, typical = self._shift(tested) * (direction(tested, split) == np.sign(after - before))
+        # A few large edges dominate the noise of a total. The typical edge shows a broad change more clearly.
+        signal = max(own, typical) if own >= _NOTICEABLE else own
+        measure = "amount" if attribute.is_amount else "level"
+        entry = {"kind": "graph", "of": of, "attribute": attribute.name, "measure": measure}
+        self.tally.add(np.array([signal]), lambda _: {**entry, **pair(before, after)}, attribute.weight)
+
     def _shift(self, values: np.ndarray) -> np.ndarray:
         values, split = without_rhythm(values, self._selection), self._selection.split
         return shift(values[:split], values[split:])
@@ -119,12 +136,12 @@ class Totals:
             return {**name(column), **averages(counts[:split, [column]], counts[split:, [column]])}
 
         if counts.size:
-            # Roots even out the noise of large and small counts.
+            # The square root gives large and small counts about the same variance.
             self.tally.add(self._shift(np.sqrt(counts)), describe, weight, looked_at=among)
 
     def _add_kinds(self, owner: np.ndarray, keys: np.ndarray, name: Callable[[int], Entry], weight: float = 1) -> None:
         kinds, which = distinct(keys, int(keys.max(initial=0)) + 1)
-        if len(kinds) > 1:  # one kind would only repeat the size
+        if len(kinds) > 1:  # the count of a single kind is just the size of the graph
             common = np.argsort(-np.bincount(which), kind="stable")[:_MOST_KINDS]
             self._add_counts(
                 self._sums(owner, which, len(kinds), common), lambda at: name(int(kinds[common[at]])), weight
@@ -142,7 +159,7 @@ class Totals:
     def _familiarity(self) -> dict[str, np.ndarray]:
         """The share of each graph's edges on pairs that used to be linked often, and on pairs that never were."""
         edges, split = self._stack.edges, self._selection.split
-        # The older half sets what is usual and is not itself judged, or the graphs before would flatter themselves.
+        # The older half of the graphs before defines the usual pairs. Comparing it too would bias the result.
         reference = split // 2
         was = edges.counts(reference)[0]
         if reference < 6 or not was.any():
@@ -163,8 +180,12 @@ class Totals:
         return np.array(counts)
 
 
+def _mean_by_graph(values: np.ndarray, table: Table) -> np.ndarray:
+    return _by_graph(np.add, np.nan_to_num(values), table) / _by_graph(np.add, ~np.isnan(values), table)
+
+
 def _by_graph(combine: np.ufunc, values: np.ndarray, table: Table) -> np.ndarray:
-    """NaN for graphs without rows."""
+    """Combines the rows of each graph. A graph without rows gives NaN."""
     result, filled = np.full((len(table.sizes), values.shape[1]), np.nan), table.sizes > 0
     result[filled] = combine.reduceat(values, (np.cumsum(table.sizes) - table.sizes)[filled], dtype=float)
     return result

@@ -39,8 +39,9 @@ function rankedTable({ event, amounts }) {
   const note = el(
     "p.note",
     local
-      ? "The likeliest cause comes first. Amounts are per graph, and levels are means. A score counts standard deviations from the forecast."
+      ? "The likeliest cause comes first. A score counts standard deviations from the forecast."
       : "Ranked by movement against noise. Share is each one's part of that.",
+    event.what_changed.some((entry) => UNITS[entry.measure] === "per graph") && " Amounts are per graph.",
     presence && " For a node or an edge itself, the values say how many graphs have it.",
   );
   return el(

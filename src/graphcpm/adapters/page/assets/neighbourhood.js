@@ -12,12 +12,19 @@ function movementNote(view, rank) {
   return el(`span.movement.${markOf(entry.movement)}`, text.filter(Boolean).join(" "));
 }
 
+/** The ranks of all the entries about the centre itself, such as one for its incoming edges and one for its outgoing. */
+function centreRanks({ event, neighbourhood }) {
+  const node = event.what_changed[neighbourhood.rank - 1]?.node;
+  return event.what_changed.flatMap((entry, at) => (node !== undefined && entry.node === node ? [at + 1] : []));
+}
+
 /** The edges on one side of the centre. They are coloured if they moved, or are summed in a figure that did. */
 function spokes(view, side, list) {
-  const { directed, sides, rank } = view.neighbourhood;
+  const { directed, sides } = view.neighbourhood;
   const entryOf = (rank) => rank && view.event.what_changed[rank - 1];
-  const own = entryOf(rank);
-  const summed = own && own.of !== "nodes" && own.direction !== ["out", "in"][side] && own;
+  const summed = centreRanks(view)
+    .map(entryOf)
+    .find((own) => own.of !== "nodes" && own.direction !== ["out", "in"][side]);
   return responsive("div.links", (box, width) => {
     const frame = box.getBoundingClientRect();
     const count = sides[side].nodes.length;
@@ -51,7 +58,8 @@ function neighbourhoodSection(view) {
     ),
   );
   const mark = rank ? `.${markOf(view.event.what_changed[rank - 1].movement)}` : "";
-  const centre = el(`div.centre${mark}`, el("b", label), movementNote(view, rank));
+  const notes = centreRanks(view).map((own) => movementNote(view, own));
+  const centre = el(`div.centre${mark}`, el("b", label), notes);
   return el(
     "section",
     el("h2", `Around ${label}`),

@@ -1,7 +1,7 @@
 // The things that moved, over time and in their own units.
 
 const FEWEST_GRAPHS_BEFORE = 48;
-const UNITS = { local: { amount: "per graph", level: "mean" }, whole: { presence: "1 if it is in the graph" } };
+const UNITS = { amount: "per graph", edges_with_repeats: "per graph", presence: "1 if it is in the graph" };
 
 /** One series up to its last value, with enough graphs before the change to show what is usual, but no more. */
 function cropped({ index, time }, { subject, ...lines }, began) {
@@ -21,8 +21,7 @@ function plotsSection({ event, plots, end, open, scan }) {
   const places = [alertPlaces(plots, event, end, open)];
   const known = (values) => values.some((value) => value !== null);
   const entryOf = ({ subject }) => event.what_changed?.find((entry) => entry.subject === subject);
-  // A mere part of what moved was not tested against a forecast of its own.
-  const hasBand = (series) => entryOf(series)?.clear !== false && known(series.low);
+  const hasBand = (series) => known(series.low);
   const figures = plots.series.map((series, at) => {
     const trace = cropped(plots, series, event.change.index);
     const band = [
@@ -32,7 +31,7 @@ function plotsSection({ event, plots, end, open, scan }) {
     ];
     const observed = { label: "Observed", data: trace.values, dots: trace.values.includes(null) };
     const options = { scan, height: at ? 160 : 230, bands: hasBand(series) ? [[2, 3]] : [] };
-    const unit = UNITS[event.view === "local" ? "local" : "whole"][entryOf(series)?.measure];
+    const unit = UNITS[entryOf(series)?.measure];
     const chart = timeChart(trace, hasBand(series) ? [...band, observed] : [observed], places, options);
     return el("figure", el("figcaption", el("b", series.subject.replace(/^the /, "")), unit), chart);
   });
