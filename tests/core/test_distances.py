@@ -46,12 +46,37 @@ def test_sparse_vectors_match_dictionaries(pushes, roots):
             assert row[other] == pytest.approx(between(plain[slot], vector), rel=1e-5)
 
 
-def test_memory_stays_level_while_ids_churn():
+@pytest.mark.parametrize("roots", [False, True])
+def test_common_keys_give_the_same_bits_whatever_came_before(roots):
+    """Keys grow common, rare and common again, so dense rows are made and freed. Sizes differ a millionfold."""
+    random, capacity = np.random.default_rng(0), 24
+    chances = np.repeat(random.choice([0, 0.05, 0.5, 1], (6, 90), p=[0.55, 0.15, 0.15, 0.15]), 40, axis=0)
+    amounts = (random.random(chances.shape) < chances) * random.random(chances.shape)
+    amounts *= random.choice([1, 1e6], (len(amounts), 1))
+    points = np.sqrt(amounts) if roots else amounts
+
+    def rows(first, stop):
+        vectors = SparseVectors(capacity, roots)
+        for step in range(first, stop):
+            keys = np.flatnonzero(amounts[step])
+            yield vectors.push(step % capacity, keys.astype(np.uint64), amounts[step, keys]).copy()
+
+    for step, row in enumerate(rows(0, len(amounts))):
+        held = np.arange(max(step + 1 - capacity, 0), step + 1)
+        assert row[held % capacity] == pytest.approx(cdist(points[[step]], points[held])[0], rel=1e-5)
+        if step >= capacity:
+            assert np.array_equal(row, [*rows(held[0], step + 1)][-1])
+
+
+@pytest.mark.parametrize("lifetime", [1, 20])
+def test_memory_stays_level_while_ids_churn(lifetime):
     vectors, random = SparseVectors(32), np.random.default_rng(0)
 
     def churn(steps):
         for step in range(steps):
-            vectors.push(step % 32, random.integers(0, 2**63, 50, np.uint64), np.ones(50))
+            if step % lifetime == 0:
+                keys = random.integers(0, 2**63, 50, np.uint64)
+            vectors.push(step % 32, keys, np.ones(50))
         return tracemalloc.get_traced_memory()[0]
 
     churn(100)

@@ -229,8 +229,10 @@ def test_unsorted_files_are_one_log(tmp_path):
     assert progress[-1][0] == progress[-1][1] > 0
 
 
-def test_sorting_in_many_buckets():
-    times, sorter, builder = np.random.default_rng(0).integers(0, 999, 5000), TimeSorter(5000), RowBuilder()
+@pytest.mark.parametrize("in_memory", [0, 300_000, 10**9])
+def test_sorting_in_many_buckets(in_memory):
+    times, builder = np.random.default_rng(0).integers(0, 999, 5000), RowBuilder()
+    sorter = TimeSorter(5000, in_memory)
     for line, time in enumerate(times.tolist()):
         builder.add(time, line, ("file", "stream", f"node {line}", "db"), {})
         if line % 500 == 499:

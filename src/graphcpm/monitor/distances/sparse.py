@@ -1,11 +1,23 @@
-"""Euclidean distances from one sparse vector to many, in memory that grows only with the keys in use."""
+"""Euclidean distances from one sparse vector to many, in memory that grows only with the keys in use.
+
+Each key has a column. A common key also gets a dense row, with its value in every slot, so that its part of all
+inner products takes a few vector instructions. Other values go into a list for each slot. Which keys have rows
+depends on the past, but the values are whole numbers, whose sums are exact in any order. So a restart gives the
+same bits.
+"""
+
+import math
 
 import numpy as np
 
-from graphcpm.monitor.compiled import kernel, leaf, vector_kernel
+from graphcpm.monitor.compiled import inner, kernel, leaf
 
-_COLUMNS, _ENTRIES = range(2)
+_COLUMNS, _ENTRIES, _ROWS, _ROWS_WANTED, _PUSHES = range(5)
 _START, _STOP = range(2)
+_ROW, _LISTED = range(2)  # of a column: its dense row + 1, or 0; and its entries in the lists
+_UNIT, _SQUARE = range(2)  # of a slot: what its whole numbers count, and its squared norm
+_NORM_BITS = 31  # by Cauchy-Schwarz, inner products then fit 63 bits
+_FEWEST_FOR_A_ROW = 8  # entries; they must also be in a quarter of the slots, or the row would waste memory
 
 
 @leaf
@@ -13,7 +25,7 @@ def _column_of(key: np.uint64, table: np.ndarray, column_keys: np.ndarray, used:
     """Open addressing. `table` holds column + 1, and its size is a power of two."""
     mask = np.uint64(len(table) - 1)
     place = key & mask
-    while table[place] and column_keys[table[place] - 1] != key:
+    while table[place] and column_keys[np.uint64(table[place] - 1)] != key:
         place = (place + np.uint64(1)) & mask
     if not table[place]:
         column_keys[used[_COLUMNS]] = key
@@ -22,16 +34,31 @@ def _column_of(key: np.uint64, table: np.ndarray, column_keys: np.ndarray, used:
     return int(table[place] - 1)
 
 
-@vector_kernel
-def _dots(spans: np.ndarray, columns: np.ndarray, values: np.ndarray, dense: np.ndarray) -> np.ndarray:
-    """Each slot's inner product with `dense`. Unsigned positions save numba's check for negative ones."""
-    dots = np.empty(len(spans))
+@inner
+def _add_lists(spans: np.ndarray, columns: np.ndarray, values: np.ndarray, dense: np.ndarray, dots: np.ndarray) -> None:
+    """Unsigned positions save numba's check for negative ones."""
     for slot in range(len(spans)):
-        total = 0.0
+        total = 0
         for entry in range(np.uint64(spans[slot, _START]), np.uint64(spans[slot, _STOP])):
-            total += values[entry] * dense[columns[entry]]
-        dots[slot] = total
-    return dots
+            total += values[entry] * dense[columns[entry]]  # numba widens both to 64 bits
+        dots[slot] += total
+
+
+@inner
+def _add_rows(rows: np.ndarray, chosen: np.ndarray, slot: int, dots: np.ndarray) -> None:
+    """Four rows at a time, to write `dots` less often. They lie far apart, so the processor prefetches each run."""
+    step = len(chosen) // 4
+    for at in range(step):
+        a, b = rows[chosen[at]], rows[chosen[at + step]]
+        c, d = rows[chosen[at + 2 * step]], rows[chosen[at + 3 * step]]
+        w, x, y, z = np.int64(a[slot]), np.int64(b[slot]), np.int64(c[slot]), np.int64(d[slot])
+        for other in range(len(dots)):
+            dots[other] += w * a[other] + x * b[other] + y * c[other] + z * d[other]
+    for row in chosen[4 * step :]:
+        a = rows[row]
+        w = np.int64(a[slot])
+        for other in range(len(dots)):
+            dots[other] += w * a[other]
 
 
 @kernel
@@ -42,35 +69,72 @@ def _push(
     roots: bool,
     table: np.ndarray,
     column_keys: np.ndarray,
+    column_uses: np.ndarray,
     dense: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
+    rows: np.ndarray,
     used: np.ndarray,
     spans: np.ndarray,
-    norms: np.ndarray,
+    sizes: np.ndarray,
     out: np.ndarray,
 ) -> bool:
-    if used[_COLUMNS] + len(keys) > len(column_keys) or used[_ENTRIES] + len(keys) > len(columns):
+    """False, with nothing changed, if room must be made first. `dense` is all zeros before and after."""
+    if used[_COLUMNS] + len(keys) > len(column_keys) or used[_ENTRIES] + len(keys) > len(columns) or used[_ROWS_WANTED]:
         return False
-    start = stop = used[_ENTRIES]
+    for entry in range(np.uint64(spans[slot, _START]), np.uint64(spans[slot, _STOP])):
+        column_uses[columns[entry], _LISTED] -= 1
+    for row in range(used[_ROWS] if sizes[_SQUARE, slot] else 0):
+        rows[row, slot] = 0
+
+    own, sums, count = np.empty(len(keys), np.uint32), np.empty(len(keys)), 0
     for entry in range(len(keys)):
-        column = _column_of(keys[entry], table, column_keys, used)
-        columns[stop] = column
-        stop += dense[column] == 0
-        dense[column] += amounts[entry]
-    for entry in range(start, stop):
-        values[entry] = np.sqrt(dense[columns[entry]]) if roots else dense[columns[entry]]
-        dense[columns[entry]] = values[entry]
-    used[_ENTRIES] = spans[slot, _STOP] = stop
-    spans[slot, _START] = start
-    dots = _dots(spans, columns, values, dense)
-    norms[slot] = dots[slot]
+        column = np.uint64(_column_of(keys[entry], table, column_keys, used))
+        if dense[column]:
+            sums[dense[column] - 1] += amounts[entry]
+        else:
+            own[count], sums[count] = column, amounts[entry]
+            count += 1
+            dense[column] = count
+    square = 0.0
+    for entry in range(count):
+        square += sums[entry] if roots else sums[entry] ** 2
+    scale = math.ldexp(1.0, _NORM_BITS - math.frexp(1.001 * np.sqrt(square))[1])  # with room for rounding up
+
+    used[_PUSHES] += 1
+    enough = max(_FEWEST_FOR_A_ROW, min(used[_PUSHES], len(out)) // 4)
+    chosen, chosen_count, stop = np.empty(count, np.uint32), 0, used[_ENTRIES]
+    for entry in range(count):
+        column = own[entry]
+        value = dense[column] = np.int32(np.rint((np.sqrt(sums[entry]) if roots else sums[entry]) * scale))
+        if not column_uses[column, _ROW] and column_uses[column, _LISTED] >= enough:
+            if used[_ROWS] < len(rows):
+                used[_ROWS] += 1
+                column_uses[column, _ROW] = used[_ROWS]
+            else:
+                used[_ROWS_WANTED] += 1
+        if column_uses[column, _ROW]:
+            chosen[chosen_count] = column_uses[column, _ROW] - 1
+            rows[chosen[chosen_count], slot] = value
+            chosen_count += 1
+        else:
+            columns[stop], values[stop] = column, value
+            column_uses[column, _LISTED] += 1
+            stop += 1
+    spans[slot, _START], spans[slot, _STOP] = used[_ENTRIES], stop
+    used[_ENTRIES] = stop
+
+    dots = np.zeros(len(out), np.int64)
+    _add_lists(spans, columns, values, dense, dots)
+    _add_rows(rows, chosen[:chosen_count], slot, dots)
+    unit = sizes[_UNIT, slot] = 1 / scale
+    square = sizes[_SQUARE, slot] = dots[slot] * unit * unit
     for other in range(len(out)):
-        both = norms[slot] + norms[other]
-        square = both - 2 * dots[other]
-        out[other] = np.sqrt(square) if square > 1e-14 * both else 0.0  # equal vectors must tie exactly
-    for entry in range(start, stop):
-        dense[columns[entry]] = 0.0
+        both = square + sizes[_SQUARE, other]
+        gap = both - 2 * unit * sizes[_UNIT, other] * dots[other]
+        out[other] = np.sqrt(gap if gap > 1e-14 * both else 0.0)  # equal vectors must tie exactly
+    for entry in range(count):
+        dense[own[entry]] = 0
     return True
 
 
@@ -88,14 +152,26 @@ def _close_gaps(columns: np.ndarray, values: np.ndarray, spans: np.ndarray, orde
 
 
 @kernel
-def _renumber(
-    columns: np.ndarray, old_keys: np.ndarray, table: np.ndarray, column_keys: np.ndarray, used: np.ndarray
-) -> None:
-    renamed = np.full(len(old_keys), -1, np.int32)
-    for entry, column in enumerate(columns):
-        if renamed[column] < 0:
-            renamed[column] = _column_of(old_keys[column], table, column_keys, used)
-        columns[entry] = renamed[column]
+def _drop_empty_rows(rows: np.ndarray, column_uses: np.ndarray) -> int:
+    """Moves the others to the front, and returns their number."""
+    moved, kept = np.zeros(len(rows) + 1, np.int32), 0
+    for row in range(len(rows)):
+        for value in rows[row]:
+            if value:
+                for slot in range(rows.shape[1] if kept < row else 0):
+                    rows[kept, slot], rows[row, slot] = rows[row, slot], 0
+                kept += 1
+                moved[row + 1] = kept
+                break
+    for column in range(len(column_uses)):
+        column_uses[column, _ROW] = moved[column_uses[column, _ROW]]
+    return kept
+
+
+@kernel
+def _enter(keys: np.ndarray, table: np.ndarray, column_keys: np.ndarray, used: np.ndarray) -> None:
+    for key in keys:
+        _column_of(key, table, column_keys, used)
 
 
 class SparseVectors:
@@ -105,12 +181,14 @@ class SparseVectors:
         self._roots = roots
         self._table = np.zeros(1, np.int32)
         self._column_keys = np.zeros(0, np.uint64)
-        self._dense = np.zeros(0)
+        self._column_uses = np.zeros((0, 2), np.int32)
+        self._dense = np.zeros(0, np.int32)
         self._columns = np.zeros(0, np.uint32)
-        self._values = np.zeros(0, np.float32)
-        self._used = np.zeros(2, np.int64)
+        self._values = np.zeros(0, np.int32)
+        self._rows = np.zeros((0, capacity), np.int32)
+        self._used = np.zeros(5, np.int64)
         self._spans = np.zeros((capacity, 2), np.int64)
-        self._norms = np.zeros(capacity)
+        self._sizes = np.zeros((2, capacity))
         self._out = np.zeros(capacity, np.float32)
 
     def push(self, slot: int, keys: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -121,35 +199,57 @@ class SparseVectors:
             self._roots,
             self._table,
             self._column_keys,
+            self._column_uses,
             self._dense,
             self._columns,
             self._values,
+            self._rows,
             self._used,
             self._spans,
-            self._norms,
+            self._sizes,
             self._out,
         ):
             self._make_room(len(keys))
         return self._out
 
     def _make_room(self, incoming: int) -> None:
-        """Free the entries and keys that no slot uses, and leave spare room so that this is seldom needed."""
+        """Free what no slot uses, and leave spare room so that this is seldom needed."""
+        lacks_columns = self._used[_COLUMNS] + incoming > len(self._column_keys)
+        if lacks_columns or self._used[_ROWS_WANTED]:
+            self._make_rows()
+        if lacks_columns or self._used[_ENTRIES] + incoming > len(self._columns):
+            self._make_entries(incoming)
+        if lacks_columns:
+            self._make_columns(incoming)
+
+    def _make_rows(self) -> None:
+        live = self._used[_ROWS] = _drop_empty_rows(self._rows, self._column_uses)
+        room = live + live // 8 + int(self._used[_ROWS_WANTED])
+        self._used[_ROWS_WANTED] = 0
+        self._rows.resize((room, self._rows.shape[1]), refcheck=False)  # in place, as a copy would double the peak
+
+    def _make_entries(self, incoming: int) -> None:
         live = _close_gaps(self._columns, self._values, self._spans, np.argsort(self._spans[:, _START]))
         self._used[_ENTRIES] = live
-        room = live + live // 4 + 2 * incoming
-        if not live + live // 8 + incoming <= len(self._columns) <= 2 * room:
+        room = live + live // 4 + 4 * incoming
+        if not live + live // 8 + 2 * incoming <= len(self._columns) <= 2 * room:
             self._columns, self._values = _resized(self._columns[:live], room), _resized(self._values[:live], room)
-        if self._used[_COLUMNS] + incoming > len(self._column_keys):
-            referred = np.zeros(len(self._column_keys), bool)
-            referred[self._columns[:live]] = True
-            room = int(np.count_nonzero(referred)) * 5 // 4 + 2 * incoming
-            old_keys, self._column_keys, self._dense = self._column_keys, np.zeros(room, np.uint64), np.zeros(room)
-            self._table = np.zeros(1 << int(room * 3 // 2).bit_length(), np.int32)
-            self._used[_COLUMNS] = 0
-            _renumber(self._columns[:live], old_keys, self._table, self._column_keys, self._used)
+
+    def _make_columns(self, incoming: int) -> None:
+        """The lists must have no gaps."""
+        kept = (self._column_uses[:, _ROW] | self._column_uses[:, _LISTED]) > 0
+        listed = self._columns[: self._used[_ENTRIES]]
+        listed[:] = (np.cumsum(kept, dtype=np.uint32) - np.uint32(1))[listed]
+        keys = self._column_keys[kept]
+        room = len(keys) * 5 // 4 + 2 * incoming
+        self._column_uses = _resized(self._column_uses[kept], room)
+        self._column_keys, self._dense = np.zeros(room, np.uint64), np.zeros(room, np.int32)
+        self._table = np.zeros(1 << int(room * 3 // 2).bit_length(), np.int32)
+        self._used[_COLUMNS] = 0
+        _enter(keys, self._table, self._column_keys, self._used)
 
 
 def _resized(array: np.ndarray, size: int) -> np.ndarray:
-    resized = np.empty(size, array.dtype)
+    resized = np.zeros((size, *array.shape[1:]), array.dtype)
     resized[: len(array)] = array
     return resized

@@ -42,8 +42,8 @@ class Column:
 
     def take(self, rows: np.ndarray) -> "Column":
         return Column(
-            None if self.numbers is None else self.numbers[rows],
-            None if self.codes is None else self.codes[rows],
+            None if self.numbers is None else self.numbers.take(rows, 0),
+            None if self.codes is None else self.codes.take(rows),
             self.labels,
         )
 

@@ -1,10 +1,11 @@
 """Turns attributes into features, as a schema prescribes."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from graphcpm.monitor.compiled import kernel
+from graphcpm.monitor.compiled import kernel, leaf
 from graphcpm.monitor.graphs.columns import Column
 from graphcpm.monitor.graphs.graph import COUNT, Graph
 from graphcpm.monitor.graphs.hashing import shared_text_keys
@@ -12,7 +13,14 @@ from graphcpm.monitor.graphs.schema import Attribute, Features, Schema
 from graphcpm.monitor.settings import GraphSettings
 
 _FARTHEST = 1e9  # squares of this stay far from overflow, also in single precision
-_MISSING = np.uint64(1)
+_MISSING = 1
+
+
+@leaf
+def _arcsinh(number: float) -> float:
+    """Quicker than the C library's, which keeps every digit of a tiny result."""
+    size = min(abs(number), 1e300)
+    return math.copysign(np.log(size + (size if size > 1e8 else np.sqrt(size * size + 1))), number)
 
 
 @kernel
@@ -23,20 +31,27 @@ def scale_numbers(numbers: np.ndarray, scales: np.ndarray, out: np.ndarray, firs
             number = numbers[row, part]
             if not np.isnan(number):
                 if scales[0, part] > 0:
-                    number = np.arcsinh(min(max(number / scales[0, part], -1e300), 1e300))
+                    number = _arcsinh(number / scales[0, part])
                 scaled = (number - scales[1, part]) / scales[2, part]
                 out[row, first_slot + part] = min(max(scaled, -_FARTHEST), _FARTHEST)
 
 
-def _length_keys(numbers: np.ndarray, expected: int) -> np.ndarray:
-    """0 for rows with as many numbers as expected, and a label for each other length.
+@kernel
+def _fill_numbers(
+    numbers: np.ndarray, scales: np.ndarray, weight: float, keys: np.ndarray, values: np.ndarray, first_slot: int
+) -> None:
+    """A row with more or fewer numbers than expected also gets a label for its length, in the slot after them.
 
     Without it a missing number would pass for a typical one, and an extra one would go unseen.
     """
-    if numbers.shape[1] == expected == 1:
-        return np.isnan(numbers[:, 0]) * _MISSING
-    lengths = (~np.isnan(numbers)).sum(axis=1, dtype=np.uint64)
-    return (lengths != expected) * (lengths + _MISSING)
+    scale_numbers(numbers, scales, values, first_slot)
+    expected = scales.shape[1]
+    for row in range(len(numbers)):
+        length = 0
+        for part in range(numbers.shape[1]):
+            length += not np.isnan(numbers[row, part])
+        if length != expected:
+            keys[row, first_slot + expected], values[row, first_slot + expected] = _MISSING + length, weight
 
 
 def scales_of(attribute: Attribute) -> np.ndarray:
@@ -89,14 +104,13 @@ class _Layout:
     def fill(self, columns: Mapping[str, Column], keys: np.ndarray, values: np.ndarray) -> None:
         for attribute, first, label_slot, scales in self._attributes:
             column = columns.get(attribute.name)
-            if attribute.units:
-                keys[:, label_slot] = _MISSING
-                if column is not None and column.numbers is not None:
-                    scale_numbers(column.numbers, scales, values, first)
-                    keys[:, label_slot] = _length_keys(column.numbers, len(attribute.units))
+            if attribute.units and column is not None and column.numbers is not None:
+                _fill_numbers(column.numbers, scales, float(attribute.weight), keys, values, first)
+            elif attribute.units:
+                keys[:, label_slot], values[:, label_slot] = _MISSING, attribute.weight
             if column is not None and (labels := label_keys(column, not attribute.units)) is not None:
                 np.copyto(keys[:, label_slot], labels, where=labels > 0)
-            values[:, label_slot] = (keys[:, label_slot] > 0) * attribute.weight
+                values[:, label_slot] = (keys[:, label_slot] > 0) * attribute.weight
         for name in columns:
             if name not in self._known and self._settings.uses(name):
                 keys[:, -1] += shared_text_keys((name,))[0]

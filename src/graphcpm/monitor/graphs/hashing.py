@@ -35,9 +35,10 @@ def text_keys(texts: Sequence[str]) -> np.ndarray:
     return _keys_of_pieces(letters, np.fromiter(map(len, texts), np.int64, len(texts)))
 
 
-_remembered_keys = lru_cache(maxsize=1024)(text_keys)
+_keys_of_few = lru_cache(maxsize=1024)(text_keys)
+_keys_of_many = lru_cache(maxsize=2)(text_keys)  # the window and the local tests ask for the same ids in turn
 
 
 def shared_text_keys(texts: tuple[str, ...]) -> np.ndarray:
     """`text_keys` for ids and labels, which mostly repeat from graph to graph. Do not write to the result."""
-    return _remembered_keys(texts) if len(texts) <= 128 else text_keys(texts)
+    return _keys_of_few(texts) if len(texts) <= 128 else _keys_of_many(texts)

@@ -17,6 +17,10 @@ PLACE, STREAM, SOURCE, TARGET, LABELS = range(5)
 NO_TIME = np.iinfo(np.int64).min
 
 
+class _SortedWords(list[str]):
+    """Distinct and in order."""
+
+
 @dataclass(slots=True, eq=False)
 class Rows:
     times: np.ndarray
@@ -41,6 +45,15 @@ class Rows:
     def present(self) -> np.ndarray:
         """Which rows have which attributes."""
         return (self.codes[:, LABELS:] >= 0) | ~np.isnan(self.numbers)
+
+    def is_full(self, row: int) -> bool:
+        cells = zip(self.codes[row, LABELS:].tolist(), self.numbers[row].tolist(), strict=True)
+        return all(code >= 0 or not math.isnan(number) for code, number in cells)
+
+    def with_sorted_words(self) -> "Rows":
+        """Spares `sorted_codes` the sorting, for these rows and every part of them."""
+        codes, words = sorted_codes(self.codes, self.words)
+        return Rows(self.times, self.lines, codes, self.numbers, _SortedWords(words), self.attributes)
 
     def trimmed(self) -> "Rows":
         """Without the bulk of unused words, as after taking a few rows from many."""
@@ -158,7 +171,10 @@ def sorted_codes(codes: np.ndarray, words: Sequence[str]) -> tuple[np.ndarray, t
     marks[codes] = True
     used = np.flatnonzero(marks[:-1])
     positions = np.full(len(words) + 1, -1, np.int32)
-    places, distinct = encode_labels([words[code] for code in used.tolist()])
+    distinct = tuple([words[code] for code in used.tolist()])
+    places: np.ndarray | None = np.arange(len(used))
+    if not isinstance(words, _SortedWords):
+        places, distinct = encode_labels(distinct)
     if places is not None:
         positions[used] = places
-    return positions[codes], distinct
+    return positions.take(codes), distinct

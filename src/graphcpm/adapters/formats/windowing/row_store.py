@@ -45,7 +45,11 @@ class RowStore:
         return rejections
 
     def _admit_attributes(self, bucket: _Bucket, rows: Rows) -> tuple[Rows, list[Rejection]]:
-        names, present, limit = np.array(rows.attributes, object), rows.present(), self._limits.attributes
+        known, limit = bucket.attributes.union(rows.attributes), self._limits.attributes
+        if len(known) <= limit and len(rows) and rows.is_full(0):  # as usual, the first row says it all
+            bucket.attributes = known
+            return rows, []
+        names, present = np.array(rows.attributes, object), rows.present()
         if len(known := bucket.attributes.union(names[present.any(axis=0)])) <= limit:
             bucket.attributes = known
             return rows, []

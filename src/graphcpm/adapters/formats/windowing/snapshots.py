@@ -75,6 +75,7 @@ class Snapshots:
     def add(self, rows: Rows, channel: str) -> Items:
         slots, reaches = self.intervals.slots(rows.times), self.intervals.slots(rows.times - self.lateness)
         cuts = (np.flatnonzero(np.diff(slots + reaches)) + 1).tolist() if len(rows) > 1 else []
+        rows = rows.with_sorted_words() if len(cuts) > 1 else rows
         for start, stop in pairwise([0, *cuts, len(rows)]):
             yield from self._add_run(rows[start:stop], int(slots[start]), int(reaches[start]), channel)
 
