@@ -79,6 +79,13 @@ def test_a_blank_is_missing(blank):
     assert as_graph(linked(zone=blank)) == as_graph(linked())
 
 
+def test_a_node_attribute_may_be_named_id():
+    graph = linked()
+    graph.add_nodes_from([("a", {"id": "first"}), ("b", {"id": "b"})])
+    assert (as_graph(graph).ids, as_graph(graph).node_attributes["id"].values()) == (("a", "b"), ["first", None])
+    assert as_graph(as_graph(graph).to_networkx()) == as_graph(graph)
+
+
 def test_an_edge_attribute_may_be_named_source_or_target():
     graph = as_graph(linked(source="sensor", target=3))
     values = {name: column.values() for name, column in graph.edge_attributes.items()}

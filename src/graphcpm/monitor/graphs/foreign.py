@@ -13,7 +13,7 @@ _END_COLUMNS = ("source", "target"), ("src", "dst"), ("from", "to")
 
 @dataclass(frozen=True)
 class _AttributeKey:
-    """Names an attribute `source` or `target` without taking the place of the edge's end."""
+    """Names an attribute `id`, `source` or `target` without taking the place of the node's id or the edge's end."""
 
     name: str
 
@@ -24,7 +24,8 @@ class _AttributeKey:
 def foreign_document(value: Any) -> dict[str, Any] | None:
     """None unless this is a networkx, igraph or PyTorch Geometric graph, or a data frame."""
     if hasattr(value, "is_multigraph"):
-        return _document(value.is_directed(), value.nodes(data=True), value.edges(data=True))
+        nodes = ((node, _keeping_id(node, attributes)) for node, attributes in value.nodes(data=True))
+        return _document(value.is_directed(), nodes, value.edges(data=True))
     if hasattr(value, "get_edgelist"):
         return _from_igraph(value)
     if hasattr(value, "edge_types"):
@@ -70,6 +71,13 @@ def _document(directed: bool, nodes: Iterable[Any], edges: Iterable[Any]) -> dic
         "nodes": [without_blanks(attributes) | {"id": node} for node, attributes in nodes],
         "edges": [_edge(*edge) for edge in edges],
     }
+
+
+def _keeping_id(node: Any, attributes: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """Some of networkx's readers repeat a node's name as its `id`, which is then no attribute."""
+    if "id" not in attributes or str(attributes["id"]) == str(node):
+        return attributes
+    return {**attributes, _AttributeKey("id"): attributes["id"]}
 
 
 def _edge(source: Any, target: Any, attributes: Mapping[Any, Any]) -> dict[Any, Any]:
