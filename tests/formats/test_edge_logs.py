@@ -54,6 +54,19 @@ def test_repeats_become_counts_sums_and_joined_labels():
     ]
 
 
+def test_a_row_without_a_level_counts_at_its_edges_mean_and_without_an_amount_as_zero():
+    rows = [
+        (1, "a", "b", 10, 10),
+        (2, "a", "b", "", ""),
+        (3, "a", "b", 30, 30),
+        (4, "b", "a", "", ""),
+        (5, "c", "a", 7, 7),
+    ]
+    (record,) = fed(log(rows, "time,source,target,latency_ms,bytes"), snapshot="1m")
+    values = {name: column.values() for name, column in record.graph.edge_attributes.items()}
+    assert values == {"latency_ms": [3 * 20, None, 7], "bytes": [40, None, 7]}
+
+
 def test_undirected_logs_and_categorical_numbers():
     config = configured("graphs.categorical=['status']", "graphs.ignore=['trace']", snapshot="1m", directed=False)
     (record,) = fed(

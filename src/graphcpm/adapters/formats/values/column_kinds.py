@@ -6,8 +6,11 @@ Only names decide, so that the daemon, which cannot look ahead, builds the same 
 import re
 from functools import lru_cache
 
+import numpy as np
+
 from graphcpm.adapters.settings.config import Config
 from graphcpm.adapters.settings.roles import words_of
+from graphcpm.monitor.series.measures import quantity_of
 
 CODE = "code"
 """The one kind that is kept, as a category. The others are left out."""
@@ -81,6 +84,10 @@ class ColumnKinds:
 
     def uses(self, name: str) -> bool:
         return self._graphs.uses(name) and self.kind(name) in (None, CODE)
+
+    def is_level(self, name: str, values: np.ndarray) -> bool:
+        """Like a latency, and unlike bytes, it is unknown where a row lacks it, and not zero."""
+        return not quantity_of(name, values, False, self._graphs).is_amount
 
     def is_categorical(self, name: str) -> bool:
         return name in self._graphs.categorical or self.kind(name) == CODE

@@ -1,12 +1,13 @@
 """The graph of one interval of an edge log."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from graphcpm.adapters.formats.values.column_kinds import ColumnKinds
 from graphcpm.adapters.formats.values.rows import LABELS, SOURCE, TARGET, Rows, join_rows, sorted_codes
 from graphcpm.monitor.graphs.columns import Column
-from graphcpm.monitor.graphs.graph import Graph, assemble
+from graphcpm.monitor.graphs.graph import COUNT, Graph, assemble
 from graphcpm.monitor.graphs.node_link import node_name
 
 DIRECTION_COLUMN = "edge direction"
@@ -47,15 +48,15 @@ def with_directions_applied(rows: Rows, directed: bool | None, fixed: bool) -> t
     return rows, directed
 
 
-def interval_graph(rows: Rows | None, directed: bool, is_categorical: Callable[[str], bool]) -> Graph:
+def interval_graph(rows: Rows | None, directed: bool, kinds: ColumnKinds) -> Graph:
     """Repeats become one edge with a count, summed numbers and joined labels."""
     if rows is None:
         return Graph((), np.empty((0, 3), np.int32), directed)
     ends, ids = sorted_codes(rows.codes[:, SOURCE : TARGET + 1].T, rows.words)
-    columns = {}
+    columns, gaps = {}, {}
     for position, name in sorted(enumerate(rows.attributes), key=lambda pair: pair[1]):
         codes, numbers, words = rows.codes[:, LABELS + position], rows.numbers[:, position], rows.words
-        missing, categorical = np.isnan(numbers), is_categorical(name)
+        missing, categorical = np.isnan(numbers), kinds.is_categorical(name)
         if categorical:  # a sum of status codes would mean nothing
             distinct, which = np.unique(numbers, return_inverse=True)
             codes = np.where(missing, codes, len(words) + which)
@@ -64,4 +65,24 @@ def interval_graph(rows: Rows | None, directed: bool, is_categorical: Callable[[
         amounts = None if categorical or missing.all() else numbers[:, None]
         if amounts is not None or labels[1]:
             columns[name] = Column(amounts, *labels)
-    return assemble(ids, ends, directed, edge_attributes=columns, ids_sorted=True)
+        if amounts is not None and missing.any() and kinds.is_level(name, numbers):
+            gaps[name] = Column(missing[:, None].astype(float))
+    graph = assemble(ids, ends, directed, edge_attributes=columns, ids_sorted=True)
+    if not gaps or len(graph.edges) == len(rows):
+        return graph
+    return _with_gaps_filled(graph, assemble(ids, ends, directed, edge_attributes=gaps, ids_sorted=True))
+
+
+def _with_gaps_filled(graph: Graph, gaps: Graph) -> Graph:
+    """A level is read as an edge's sum over its rows, so a row without it counts at the mean of the others.
+
+    `gaps` has the same edges, and for each level the number of their rows that lack it.
+    """
+    columns, rows = dict(graph.edge_attributes), graph.edges[:, [COUNT]]
+    for name, lacking in gaps.edge_attributes.items():
+        sums = columns[name].numbers
+        assert sums is not None and lacking.numbers is not None
+        with np.errstate(over="ignore"):
+            filled = sums * (rows / np.maximum(rows - lacking.numbers, 1))
+        columns[name] = replace(columns[name], numbers=np.nan_to_num(filled, nan=np.nan))
+    return Graph(graph.ids, graph.edges, graph.directed, edge_attributes=columns)

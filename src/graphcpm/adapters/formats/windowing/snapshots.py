@@ -48,7 +48,7 @@ class Snapshots:
         self._width, self.lateness = round(settings.snapshot * MICROS), round(lateness * MICROS)
         self.intervals = Intervals(settings.snapshot, settings.timezone)
         self._rules = ClosingRules(settings.max_gap, -(-self.lateness // self._width), config.detector.period or 1)
-        self._is_categorical = ColumnKinds(config).is_categorical
+        self._kinds = ColumnKinds(config)
         self._direction_is_set = "directed" in settings.model_fields_set
         self.row_store = RowStore(settings.limits)
         self._streams = KeyedState("stream/", _LogStream)
@@ -198,9 +198,7 @@ class Snapshots:
             if rows:
                 rows, stream.directed = with_directions_applied(rows, stream.directed, self._direction_is_set)
             is_stated = stream.directed is not None and not self._direction_is_set
-            graph = interval_graph(
-                rows, bool(stream.directed) if is_stated else self._settings.directed, self._is_categorical
-            )
+            graph = interval_graph(rows, bool(stream.directed) if is_stated else self._settings.directed, self._kinds)
             if rows:
                 stream.ends = [*stream.ends, int(rows.times.max()) - start][-_ENDS_COMPARED:]
             if rows and len(graph.ids) > (limit := self._settings.limits.nodes):
