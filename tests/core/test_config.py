@@ -40,6 +40,10 @@ def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
         ("[detector]\nwindow = 5", "detector.window: .*greater than or equal to 20"),
         ("[detector]\nwindow = 64\nperiod = 24", "fewer than 4 cycles"),
         ("[detector\n", "line 1"),
+        (
+            '[[sources]]\ntype = "file"\nname = "a b"\npath = "x"',
+            r"toml: sources\.0\.name: use up to 64 letters, digits",
+        ),
     ],
 )
 def test_a_mistake_is_named_with_its_place(tmp_path, text, message):

@@ -2,9 +2,9 @@
 
 import time
 
-from graphcpm.adapters.common.records import Origin, Rejection
+from graphcpm.adapters.common.records import Origin, Record, Rejection
 from graphcpm.adapters.daemon.checkpoints import Checkpoints
-from graphcpm.adapters.daemon.history import HistoryPipeline
+from graphcpm.adapters.daemon.history import is_news, is_seen
 from graphcpm.adapters.runtime.context import RuntimeContext
 from graphcpm.adapters.runtime.outcome import Outcome
 from graphcpm.adapters.runtime.stream_group import StreamGroup
@@ -19,7 +19,6 @@ class Processor:
         self.only_rejection: Rejection | None = None
         """The first rejection, as long as no graph was accepted."""
         self._context, self._group, self._checkpoints = context, group, checkpoints
-        self._pipeline = group.pipeline = HistoryPipeline(group.pipeline)
         self._any_accepted = False
         self._partitions: dict[str, str | None] = {}
         """Where each stream's messages come from. None once it was seen to span partitions."""
@@ -39,15 +38,22 @@ class Processor:
                 for record in outcome.accepted[known:]:
                     self._check_partition(record.stream, part[1].channel)
         if batch.records:
-            with self._pipeline.history_until(batch.history_until):
-                origin = Origin(batch.source, int(batch.records[0].time or 0))
-                group.take(self._pipeline.unseen(batch.records), origin, outcome)
+            origin = Origin(batch.source, int(batch.records[0].time or 0))
+            unseen = list(filter(self._is_unseen, batch.records))
+            group.take(unseen, origin, outcome, keeps=lambda event: is_news(event, batch.history_until))
         if batch.ended_channel:
             group.take(group.intake.end_channel(batch.ended_channel), Origin(batch.source, 0), outcome)
         self._note(batch, outcome)
         group.listened += self._turn()
         if batch.count:
             self._context.metrics.latency.observe(time.monotonic() - batch.arrived)
+
+    def _is_unseen(self, record: Record) -> bool:
+        if seen := is_seen(record, self._group.pipeline):
+            self._warnings.warn(
+                f"stream {record.stream!r} already has later graphs, so older ones are skipped", "older"
+            )
+        return not seen
 
     def wait(self, source: str, caught_up: bool) -> None:
         """Idle time closes the intervals of an edge log, unless a source is behind or cannot be read."""

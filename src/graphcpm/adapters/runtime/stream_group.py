@@ -16,6 +16,7 @@ from graphcpm.adapters.state.compatibility import INTAKE
 from graphcpm.adapters.state.generations import Generations
 from graphcpm.adapters.state.windows import StreamTimes, Windows
 from graphcpm.adapters.telemetry.log import Throttle, log
+from graphcpm.monitor.events import Event
 
 
 class StreamGroup:
@@ -53,7 +54,13 @@ class StreamGroup:
                 one._replace(origin=origin, data=one.data or data) for one in outcome.rejections[known:]
             ]
 
-    def take(self, items: Iterable[Record | Rejection], origin: Origin | None, outcome: Outcome) -> None:
+    def take(
+        self,
+        items: Iterable[Record | Rejection],
+        origin: Origin | None,
+        outcome: Outcome,
+        keeps: Callable[[Event], bool] = lambda event: True,
+    ) -> None:
         """Graphs without an origin stand for intervals with no input, so they do not keep a stream from expiring."""
         now, monitors, refusal_of = time.time(), self.pipeline.monitors, self._context.admission.refusal
         touched: set[str] = set()
@@ -85,7 +92,7 @@ class StreamGroup:
                     touched.discard(stream)
                 continue
             outcome.accepted.append(item)
-            for event in events:
+            for event in filter(keeps, events):
                 outcome.events.append(event)
                 self._without_events.discard(stream)
                 if event["type"] == "change" and "reverts" not in event:
