@@ -27,7 +27,7 @@ class Pipeline:
         """`generation_of` gives what a new stream appends to the ids of its events."""
         self.geometry = geometry
         self.monitors: dict[str, StreamMonitor] = {}
-        self._observers, self._generation_of = observers, generation_of
+        self.observers, self._generation_of = observers, generation_of
 
     def feed(self, record: Record) -> list[Event]:
         monitor = self.monitors.get(record.stream)
@@ -35,7 +35,7 @@ class Pipeline:
             monitor = StreamMonitor(record.stream, self.geometry, self._on_finding, self._generation_of(record.stream))
             self.monitors[record.stream] = monitor
         events = monitor.update(Observation(record.graph, record.time))
-        for observer in self._observers:
+        for observer in self.observers:
             observer.on_graph(monitor, record.time, events)
         return events
 
@@ -54,9 +54,9 @@ class Pipeline:
 
     def forget(self, stream: str) -> None:
         if self.monitors.pop(stream, None):
-            for observer in self._observers:
+            for observer in self.observers:
                 observer.on_forget(stream)
 
     def _on_finding(self, event: Event, finding: Finding) -> None:
-        for observer in self._observers:
+        for observer in self.observers:
             observer.on_finding(event, finding)

@@ -3,9 +3,10 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -15,15 +16,27 @@ from graphcpm.adapters.cli.report_option import ReportFile
 from graphcpm.adapters.common.errors import RunError, UsageError
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from graphcpm.adapters.common.records import Record
     from graphcpm.adapters.settings.config import Config
-    from graphcpm.monitor.events import Observation
-    from graphcpm.monitor.offline.result import ScanResult
+    from graphcpm.adapters.terminal.output import CommandOutput
+    from graphcpm.monitor.events import Event, Finding, Observation
 
 _METHOD = "mu-cpm: one change of the mean. e-cpm: one of any kind. e-divisive, or the default auto: any number."
 _ALPHA = "Chance of reporting a change in a stream that has none. Default: 0.01."
 _SPLITS = "Also write the statistic and p-value of every split to this file."
 _SPLIT_LINE = re.compile(rb'\{"stream": .*, "statistic": \S+, "p_value": \S+\}\r?\n')
+_GRAPHS_WORTH_A_WORKER = 1000  # besides those of the longest stream
+
+
+class _Scanned(NamedTuple):
+    """The part of a `ScanResult` that is shown, which a worker can send."""
+
+    statistics: "np.ndarray"
+    p_values: "np.ndarray"
+    method: str
+    described: Iterable[tuple["Event", "Finding | None"]]
 
 
 @with_input_options
@@ -43,7 +56,6 @@ def scan(
     """
     from graphcpm.adapters.settings.config import load_config
     from graphcpm.adapters.terminal.output import CommandOutput
-    from graphcpm.monitor.offline.scan import scan_stream
 
     config = load_config(config_file, assignments or (), input_flags | {"detector.method": method, "scan.alpha": alpha})
     try:
@@ -53,21 +65,55 @@ def scan(
     if splits:
         _start_afresh(splits)
     with CommandOutput("scan", report) as output:
-        for stream, observations in _by_stream(output.read(paths, config), config).items():
-            if len(observations) < 2 * config.scan.margin:
-                output.say(f"stream {stream!r} is not tested: it has fewer graphs than twice scan.margin")
-            result = scan_stream(stream, observations, config.geometry(), config.scan, output.progress)
-            times = [time for _, time in observations]
-            if splits:
-                _append(splits, _split_lines(stream, result, times))
-            if output.report:
-                output.report.on_scan(
-                    stream, result.statistics, result.p_values, times, method=result.method, alpha=config.scan.alpha
-                )
-            for event, finding in result.described():
+        streams = _by_stream(output.read(paths, config), config)
+        with closing(_scanned(streams, config, output)) as results:
+            for stream, result in results:
+                times = [time for _, time in streams[stream]]
+                if len(times) < 2 * config.scan.margin:
+                    output.say(f"stream {stream!r} is not tested: it has fewer graphs than twice scan.margin")
+                if splits:
+                    _append(splits, _split_lines(stream, result, times))
                 if output.report:
-                    output.report.on_finding(event, finding)
-                output.emit(event)
+                    output.report.on_scan(
+                        stream, result.statistics, result.p_values, times, method=result.method, alpha=config.scan.alpha
+                    )
+                for event, finding in result.described:
+                    if output.report and finding:
+                        output.report.on_finding(event, finding)
+                    output.emit(event)
+
+
+def _scanned(
+    streams: dict[str, list["Observation"]], config: "Config", output: "CommandOutput"
+) -> Generator[tuple[str, _Scanned], None, None]:
+    from graphcpm.adapters.common.workers import map_in_workers
+    from graphcpm.monitor.offline.scan import scan_stream
+
+    cores, done = _cores_for([len(observations) for observations in streams.values()], config), 0
+
+    def scan_one(stream: str) -> _Scanned:
+        progress = output.progress if cores == 1 else lambda *_: None
+        result = scan_stream(stream, streams[stream], config.geometry(), config.scan, progress)
+        described = ((event, finding if output.report else None) for event, finding in result.described())
+        return _Scanned(result.statistics, result.p_values, result.method, described if cores == 1 else list(described))
+
+    def show_progress() -> None:
+        output.progress("Scanning", done, len(streams))
+
+    with closing(map_in_workers(scan_one, streams, cores, key=str, on_wait=show_progress)) as results:
+        for result in results:
+            done += 1
+            yield result
+
+
+def _cores_for(lengths: Sequence[int], config: "Config") -> int:
+    """So few that all workers together hold no more distances than `scan.max_graphs` allows one stream."""
+    from graphcpm.adapters.common.workers import usable_cores
+
+    longest = max(lengths)
+    if sum(lengths) - longest < _GRAPHS_WORTH_A_WORKER:
+        return 1
+    return max(min(usable_cores(), len(lengths), config.scan.max_graphs**2 // longest**2), 1)
 
 
 def _by_stream(records: Iterable["Record"], config: "Config") -> dict[str, list["Observation"]]:
@@ -84,7 +130,7 @@ def _by_stream(records: Iterable["Record"], config: "Config") -> dict[str, list[
     return streams
 
 
-def _split_lines(stream: str, result: "ScanResult", times: Sequence[float | None]) -> Iterable[str]:
+def _split_lines(stream: str, result: _Scanned, times: Sequence[float | None]) -> Iterable[str]:
     from graphcpm.monitor.events import moment
 
     for index, (statistic, p_value) in enumerate(zip(result.statistics, result.p_values, strict=True)):

@@ -124,7 +124,7 @@ class Graph:
             if version != _FORMAT:
                 raise ValueError(f"its format version is {version}, and this release reads {_FORMAT}")
             edges = np.frombuffer(packed, "<i4").reshape(-1, 3)
-            if len(edges) and not 0 <= edges[:, :COUNT].min() <= edges[:, :COUNT].max() < len(ids):
+            if len(edges) and edges.view("<u4")[:, :COUNT].max() >= len(ids):  # unsigned, for negative ends
                 raise ValueError("an edge ends outside it")
             columns = _unpack(node_columns, len(ids)), _unpack(edge_columns, len(edges))
         except (ValueError, TypeError) as error:

@@ -1,0 +1,82 @@
+"""Drives the pipeline on several cores, with the events and the report of one."""
+
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
+from typing import NamedTuple, cast
+
+from graphcpm.adapters.common.records import Record
+from graphcpm.adapters.common.workers import map_in_workers
+from graphcpm.adapters.pipeline import Observer, Pipeline
+from graphcpm.monitor.distances.geometry import Geometry
+from graphcpm.monitor.events import Event, Finding, Observation
+from graphcpm.monitor.graphs.graph import bytes_in_window
+from graphcpm.monitor.online.memory import Status
+from graphcpm.monitor.online.stream import StreamMonitor
+
+_BYTES_BEFORE_FORKING = 1 << 23  # so that a small input starts no process, and workers inherit loaded kernels
+
+
+class _Observed(NamedTuple):
+    """What an observer would have been told of one graph."""
+
+    findings: list[tuple[Event, Finding]]
+    status: Status
+
+
+class _Recorder:
+    """An observer whose notes can travel between processes."""
+
+    def __init__(self) -> None:
+        self._findings: list[tuple[Event, Finding]] = []
+        self.latest: _Observed | None = None
+
+    def on_finding(self, event: Event, finding: Finding) -> None:
+        self._findings.append((event, finding))
+
+    def on_graph(self, monitor: StreamMonitor, time: float | None, events: Sequence[Event]) -> None:
+        self.latest, self._findings = _Observed(self._findings, monitor.status()), []
+
+    def on_forget(self, stream: str) -> None:
+        """A replay forgets no stream."""
+
+
+class _MonitorAfter:
+    """All that the report reads of a worker's monitor, as it was after this record."""
+
+    def __init__(self, record: Record, status: Status) -> None:
+        self.stream, self.seen, self.evidence = record.stream, status.seen, status.evidence
+        self._status, self._latest = status, {status.seen - 1: Observation(record.graph, record.time)}
+
+    def status(self) -> Status:
+        return self._status
+
+    def observation(self, index: int) -> Observation:
+        return self._latest[index]
+
+
+def replay_records(
+    records: Iterable[Record], geometry: Geometry, observer: Observer | None, cores: int
+) -> Generator[tuple[Record, list[Event]], None, None]:
+    """Each record with its events. With several cores it reads ahead, so a live input should get one."""
+    pipeline, remaining, size = Pipeline(geometry, [observer] if observer else []), iter(records), 0
+    for record in remaining:
+        yield record, pipeline.feed(record)
+        size += bytes_in_window(record.graph) if size < _BYTES_BEFORE_FORKING else 0
+        if cores > 1 and len(pipeline.monitors) > 1 and size >= _BYTES_BEFORE_FORKING:
+            break
+    else:
+        return
+    recorder = _Recorder()
+    pipeline.observers = [recorder] if observer else []
+
+    def feed(record: Record) -> tuple[list[Event], _Observed | None]:
+        return pipeline.feed(record), recorder.latest
+
+    results = map_in_workers(feed, remaining, cores, lambda one: one.stream, lambda one: bytes_in_window(one.graph))
+    with closing(results):
+        for record, (events, observed) in results:
+            if observer and observed:
+                for event, finding in observed.findings:
+                    observer.on_finding(event, finding)
+                observer.on_graph(cast(StreamMonitor, _MonitorAfter(record, observed.status)), record.time, events)
+            yield record, events
