@@ -150,7 +150,7 @@ def incident(entries: Sequence[Entry], interval: float | None) -> str:
     causes = [entry for entry in entries if entry["clear"]] or entries[:1]
     text = clause(causes[0], interval)
     if len(causes) > _NAMED:
-        text += and_more(len(causes) - 1)
+        text += _and_other_edges(causes) or and_more(len(causes) - 1)
     elif len(causes) > 1 and _is_other_direction(*causes):
         text += f"; {_attribute(causes[1])} {_preposition(causes[1])} it {causes[1]['movement']} too"
     elif len(causes) > 1:
@@ -160,8 +160,19 @@ def incident(entries: Sequence[Entry], interval: float | None) -> str:
 
 def _is_other_direction(first: Entry, second: Entry) -> bool:
     """Whether the edges into one node and those out of it moved alike."""
-    same = all(first.get(field) == second.get(field) for field in ("node", "attribute", "movement"))
-    return same and "direction" in first and "direction" in second
+    return _share([first, second], "node", "attribute", "movement") and "direction" in first and "direction" in second
+
+
+def _and_other_edges(causes: Sequence[Entry]) -> str:
+    """Empty unless the causes are edges at one node, and all moved alike."""
+    for end in ("target", "source"):
+        if _share(causes, end, "attribute", "movement"):
+            return f", and likewise on {len(causes) - 1} other edges at {name(causes[0][end])}"
+    return ""
+
+
+def _share(entries: Sequence[Entry], *fields: str) -> bool:
+    return all(field in entry and entry[field] == entries[0][field] for entry in entries for field in fields)
 
 
 def recovered(lasted: dict[str, float], summary: str, entries: Sequence[Entry]) -> str:

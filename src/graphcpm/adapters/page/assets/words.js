@@ -29,6 +29,7 @@ function sizeOf(event) {
   const lead = event.what_changed?.[0];
   const local = event.view === "local";
   const factor = local || (event.culprit && lead) ? factorOf(lead) : null;
+  if (local && event.what_changed.some((entry) => entry.clear && factorOf(entry) >= LARGE_FACTOR)) return "large";
   if (factor >= LARGE_FACTOR || (lead?.clear && ["appeared", "vanished"].includes(lead.movement))) return "large";
   if (local) return factor === null || factor >= SMALL_FACTOR ? "moderate" : "small";
   const effect = event.effect_size ?? 0.5;
