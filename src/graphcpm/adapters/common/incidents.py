@@ -6,7 +6,7 @@ _LONGEST_LABEL = 128
 
 
 def is_recovery(event: dict[str, Any]) -> bool:
-    """Also true of the revision of a recovery."""
+    """Whether the event is a recovery, or the revision of one."""
     return bool(event.get("reverts"))
 
 

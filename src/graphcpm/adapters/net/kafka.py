@@ -27,7 +27,7 @@ def consumer_options(settings: KafkaClient) -> dict[str, Any]:
 
 
 def starts_at_end(settings: KafkaClient) -> bool:
-    """Where a group without offsets starts."""
+    """Whether a group without committed offsets starts at the end of the topic."""
     return consumer_options(settings)["auto.offset.reset"].lower() in ("latest", "largest", "end")
 
 
@@ -40,7 +40,7 @@ def library() -> ModuleType:
 
 
 class _ClientLog:
-    """librdkafka repeats itself many times a second while a broker is away."""
+    """Limits librdkafka's log, which repeats a message many times a second while a broker is down."""
 
     def __init__(self) -> None:
         self._warnings = Throttle(3)

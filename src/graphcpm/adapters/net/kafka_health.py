@@ -45,7 +45,7 @@ class ConsumerHealth:
         self._refusals.clear()
 
     def on_fetch(self, partition: int) -> None:
-        """A message came, or word that there is none."""
+        """Call when a fetch succeeded, with a message or at the end of the partition."""
         if self._refusals:
             self._refusals.pop(partition, None)
             self._refusals.pop(_WHOLE_GROUP, None)

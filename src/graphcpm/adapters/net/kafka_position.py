@@ -1,6 +1,6 @@
 """A place in a partition that can be checked later.
 
-An offset alone means nothing once its topic has been made anew, or other brokers answer under the same names. So a
+An offset alone means nothing once its topic has been recreated, or other brokers answer under the same names. So a
 position also holds a checksum of the message before it, which is read again to see that the log is still the same.
 """
 

@@ -18,7 +18,7 @@ from graphcpm.adapters.common.errors import RunError, UsageError
 from graphcpm.adapters.settings.fields import Access, split_address
 from graphcpm.adapters.telemetry.log import Throttle, log
 
-GREETING_SECONDS = 10  # for the TLS handshake and the token, so that strangers cannot keep the connections
+GREETING_SECONDS = 10  # for the TLS handshake and the token, so that clients without one cannot hold connections
 
 
 def tls_context(access: Access) -> BuiltinSSLAdapter | None:
@@ -84,7 +84,7 @@ class Listener:
             log.warning("%s is open to the network, and has no token", self.address)
 
     def configure(self, access: Access, limit: int) -> None:
-        """Holds for connections from now on. Reads the certificate again."""
+        """Applies to new connections. Reads the certificate again."""
         self.tls, self.access = tls_context(access), access
         self.token = access.token.get_secret_value().encode() if access.token else None
         self._limit = limit
@@ -117,7 +117,7 @@ class Listener:
             while not self._closing.is_set():
                 if selector.select(0.1):
                     self._accept_one()
-            for _ in range(self._limit):  # they may have sent their lines and gone
+            for _ in range(self._limit):  # a waiting client may already have sent its lines and closed
                 if selector.select(0):
                     self._accept_one()
 

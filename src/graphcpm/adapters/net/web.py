@@ -1,6 +1,6 @@
 """HTTP, spoken by cheroot on the connections of a listener. The routes are elsewhere.
 
-cheroot's own accept loop is not used. It shakes hands for TLS in its one accepting thread and has a fixed pool of
+cheroot's own accept loop is not used. It does TLS handshakes in its one accepting thread and has a fixed pool of
 workers, so a silent client, or a few posts that wait for a checkpoint, would hold up the health routes.
 """
 
@@ -38,7 +38,7 @@ class Request(NamedTuple):
     headers: Message
     peer: str
     read_body: Callable[[int], bytes]
-    """Takes the most bytes to allow."""
+    """Its argument is the size limit, in bytes."""
 
 
 class RequestError(Exception):
@@ -47,7 +47,7 @@ class RequestError(Exception):
         self.reply = json_reply({"error": message}, status, headers)
 
 
-Route = Callable[[Request], Reply | None]
+RouteHandler = Callable[[Request], Reply | None]
 
 
 def json_reply(content: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Reply:
@@ -57,9 +57,9 @@ def json_reply(content: Any, status: int = 200, headers: Mapping[str, str] | Non
 class WebServer:
     def __init__(self, address: str, access: Access, limit: int, on_refusal: Callable[[str], None]) -> None:
         self.listener = Listener(address, access, limit, self._serve, on_refusal)
-        self.get: list[Route] = []
+        self.get: list[RouteHandler] = []
         """Asked in turn, until one replies."""
-        self.post: dict[str, Route] = {}
+        self.post: dict[str, RouteHandler] = {}
         self._protocol = _ProtocolServer(self._route)
 
     @property

@@ -23,7 +23,7 @@ from graphcpm.adapters.settings.roles import TIME, claims_of
 from graphcpm.monitor.graphs.errors import GraphError
 from graphcpm.monitor.graphs.foreign import is_frame
 
-Span = str | float | timedelta
+TimeSpan = str | float | timedelta
 """A length of time: text such as `"5m"`, or seconds."""
 _FRAME = "the data frame"
 
@@ -37,13 +37,13 @@ class _RowGraphs(list[Record]):
 def read_graphs(
     source: Any,
     *,
-    snapshot: Span | None = None,
+    snapshot: TimeSpan | None = None,
     columns: str | Sequence[str] | Mapping[str, str] | None = None,
     directed: bool | None = None,
     ports: Literal["auto", "keep", "drop"] | None = None,
-    lateness: Span | None = None,
+    lateness: TimeSpan | None = None,
     max_gap: int | None = None,
-    clip: Span | None = None,
+    clip: TimeSpan | None = None,
     rate: float | None = None,
     band: str | tuple[float, float] | None = None,
     features: str | Sequence[str] | None = None,

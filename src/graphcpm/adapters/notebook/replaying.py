@@ -11,7 +11,7 @@ from typing import Any, Literal, Never
 
 from graphcpm.adapters.common.records import DEFAULT_STREAM, Record
 from graphcpm.adapters.formats.diagnosis.notes import FEWEST_GRAPHS
-from graphcpm.adapters.notebook.reading import Span, configuration, given_among, is_readable, read_graphs
+from graphcpm.adapters.notebook.reading import TimeSpan, configuration, given_among, is_readable, read_graphs
 from graphcpm.adapters.notebook.wording import READING_SETTINGS
 from graphcpm.adapters.page.report import Report
 from graphcpm.adapters.pipeline import Pipeline
@@ -70,13 +70,13 @@ def replay(
     prototypes: int | None = None,
     permutations: int | None = None,
     max_distances: int | None = None,
-    snapshot: Span | None = None,
+    snapshot: TimeSpan | None = None,
     columns: str | Sequence[str] | Mapping[str, str] | None = None,
     directed: bool | None = None,
     ports: Literal["auto", "keep", "drop"] | None = None,
-    lateness: Span | None = None,
+    lateness: TimeSpan | None = None,
     max_gap: int | None = None,
-    clip: Span | None = None,
+    clip: TimeSpan | None = None,
     rate: float | None = None,
     band: str | tuple[float, float] | None = None,
     features: str | Sequence[str] | None = None,

@@ -23,7 +23,7 @@ _END_FIELDS = ("id", "summary", "detected", "change", "lasted")
 
 
 class Alert(msgspec.Struct, frozen=True):
-    """The stored form is this, as MessagePack."""
+    """One alert, as the page keeps it. It is saved as MessagePack."""
 
     format: int
     order: int
@@ -60,9 +60,9 @@ class Alerts:
         self._unsaved: set[str] = set()
 
     def prepare(self, event: Event, finding: Finding, raised: float, evidence: dict[str, Any]) -> Alert:
-        """A revision takes the place of its change, but keeps the test that raised the alert.
+        """A revision replaces its change, but keeps the method and p-value that raised the alert.
 
-        A recovery becomes the end of its change. It stands alone only if that is not known here.
+        A recovery is added to the alert of its change. It gets an alert of its own only if that change is unknown.
         """
         if ended := self.by_id.get(event.get("reverts", "")):
             return self.ended(ended, event, finding)
@@ -87,7 +87,7 @@ class Alerts:
 
     @staticmethod
     def ended(alert: Alert, event: Event, finding: Finding | None = None) -> Alert:
-        """By a recovery, or by a notice that the change is the new normal."""
+        """The alert with its end added. `event` is a recovery, or a notice that the change is the new normal."""
         end = {"recovered": is_recovery(event), **{field: event[field] for field in _END_FIELDS if field in event}}
         view = alert.unpacked() if alert.view else None
         if view and finding and view.get("plots"):
@@ -95,13 +95,13 @@ class Alerts:
         return _updated(alert, {"end": end}, view)
 
     def find(self, name: str) -> Alert | None:
-        """By the id of its change, or of its end."""
+        """The alert whose change, or whose end, has this id."""
         ending = (alert for alert in self.by_id.values() if alert.brief.get("end", {}).get("id") == name)
         return self.by_id.get(name) or next(ending, None)
 
     def add(self, alert: Alert) -> None:
         name = alert.brief["id"]
-        if name in self.by_id and self.by_id[name].order != alert.order:  # a stream that expired counts from 0 again
+        if name in self.by_id and self.by_id[name].order != alert.order:  # an id may recur after its stream expired
             del self.by_id[name]
         self.by_id[name] = alert
         self._order = max(self._order, alert.order)

@@ -46,12 +46,12 @@ def security_policy(live: bool) -> str:
 
 
 def to_json(data: Any) -> str:
-    """Safe inside a script element too."""
+    """JSON that is also safe inside a script element."""
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def document(data: dict[str, Any] | None = None) -> str:
-    """A report of `data`, or without it the live page, which asks its server."""
+    """A report that embeds `data`. Without `data`, the live page, which fetches it from the server."""
     style, script = _code()
     policy = security_policy(live=data is None)
     return _asset("page.html").format(policy=policy, style=style, script=script, data=to_json(data))

@@ -1,4 +1,4 @@
-"""Node-link drawings of the graphs before and after a change. `layout` places them later, when someone looks."""
+"""Node-link drawings of the graphs before and after a change. `layout` places the nodes when they are first shown."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -39,7 +39,7 @@ def anonymous_drawing(finding: Finding, rows: np.ndarray, split: int) -> dict[st
 
 
 def _typical(finding: Finding, rows: np.ndarray) -> int:
-    """The most central of the graphs of middling size. Among all of them, a small one would always win."""
+    """The medoid among the graphs of medium size. Small graphs are near to all others, so they are left out."""
     sizes = np.array([len(finding.graphs[row].ids) for row in rows])
     low, high = np.quantile(sizes, [0.35, 0.65], method="nearest")
     middling = rows[(low <= sizes) & (sizes <= high)]
@@ -47,7 +47,7 @@ def _typical(finding: Finding, rows: np.ndarray) -> int:
 
 
 def _busiest_part(pairs: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """Up to `MOST_NODES` nodes: the one of highest degree, then ring after ring around it, high degrees first."""
+    """Up to `MOST_NODES` nodes: breadth first from the one of highest degree, and by degree within a level."""
     if len(degrees) <= MOST_NODES:
         return np.ones(len(degrees), bool)
     chosen = np.zeros(len(degrees), bool)
@@ -69,7 +69,7 @@ def _marks(stack: Stack, entries: Sequence[Entry]) -> tuple[Marks, Marks]:
     for rank, entry in enumerate(entries, 1):
         mark = entry["movement"] if entry["movement"] in ("appeared", "vanished") else "shifted"
         ends = [place.get(entry[key], -1) for key in ("node", "source", "target") if key in entry]
-        # Where everything moved a little, marks on the few that moved most would pass for culprits.
+        # Where everything moved a little, marking the few that moved most would wrongly suggest culprits.
         slight = rank > 1 and mark == "shifted" and entry["share"] < _SLIGHT
         if not entry["clear"] or slight or not ends or min(ends) < 0:
             continue

@@ -13,7 +13,7 @@ _FEWEST_PER_SIDE = 24
 def heat_map(distances: np.ndarray, split: int, first_index: int) -> dict[str, Any]:
     """Cells hold mean distances, as bytes from `low` to `high`. `starts` has each row's first graph, then the end.
 
-    An alert has few graphs after its change, so each side is averaged on its own and none of those is blurred.
+    Each side of the change is averaged separately, so that the few graphs after it keep their own cells.
     """
     count = len(distances)
     after = min(count - split, max(round(_MOST_CELLS * (count - split) / count), _FEWEST_PER_SIDE))

@@ -13,7 +13,7 @@ INDEX, TIME, VALUE = range(3)
 
 
 def peaks(points: np.ndarray, stride: int) -> np.ndarray:
-    """Of points in rows of index, time and value, the highest in every `stride` indices. No spike is lost."""
+    """Downsamples rows of (index, time, value) to the highest in every `stride` indices, so no spike is lost."""
     buckets = points[:, INDEX] // stride
     order = np.lexsort((-points[:, VALUE], buckets))
     return points[order[np.diff(buckets, prepend=-1) > 0]]
@@ -29,7 +29,7 @@ def means(points: np.ndarray, stride: int) -> np.ndarray:
 
 
 def without_flats(points: np.ndarray) -> np.ndarray:
-    """Evidence is 0 most of the time, and a flat line needs few points."""
+    """Drops most points within flat runs. Evidence is 0 most of the time."""
     moving = np.diff(points[:, VALUE], prepend=nan, append=nan) != 0
     return points[moving[:-1] | moving[1:] | (np.arange(len(points)) % 16 == 0)]
 
@@ -40,7 +40,7 @@ def time_axis(times: np.ndarray) -> list[float]:
 
 
 def columns(points: np.ndarray) -> dict[str, list[Any]]:
-    """Ready for JSON."""
+    """The points as a list for each column, ready for JSON."""
     return {
         "index": points[:, INDEX].astype(int).tolist(),
         "time": time_axis(points[:, TIME]),
@@ -61,7 +61,7 @@ class History:
 
     def add(self, time: float | None, value: float) -> None:
         recent = self._recent
-        recent.fromlist([nan if time is None else time, value])  # in one step, which Ctrl-C cannot part
+        recent.fromlist([nan if time is None else time, value])  # one call, so Ctrl-C cannot leave half a pair
         if len(recent) == 4 * RECENT:
             self._fold()
 
@@ -78,7 +78,7 @@ class History:
         return np.concatenate([self._older, self.recent()])
 
     def even_points(self) -> np.ndarray:
-        """With the latest graphs thinned like the earlier ones."""
+        """All points, with the latest graphs downsampled to the stride of the earlier ones."""
         return self._thin(self.points(), self._stride) if self._stride > 1 else self.points()
 
     def _fold(self) -> None:

@@ -10,7 +10,7 @@ _ROOM = 0.09
 
 
 def lay_out(pictures: Sequence[Picture]) -> None:
-    """Give every node its `at`. Nodes that bring their own positions share one frame across the pictures."""
+    """Set each node's position, `at`. Positions that came with the input are scaled alike in all pictures."""
     nodes = [node for picture in pictures for node in picture["nodes"]]
     if nodes and all("at" in node for node in nodes):
         _place(nodes, np.array([node["at"] for node in nodes]), stretch=False)
@@ -21,7 +21,7 @@ def lay_out(pictures: Sequence[Picture]) -> None:
 
 
 def _positions(picture: Picture) -> np.ndarray:
-    import networkx  # slow to import, and needed only when someone looks
+    import networkx  # slow to import, and needed only when a drawing is shown
 
     count = len(picture["nodes"])
     graph = networkx.empty_graph(count)
@@ -36,7 +36,7 @@ def _positions(picture: Picture) -> np.ndarray:
     wanted = {node: dict(enumerate(row)) for node, row in enumerate(lengths.tolist())}
     placed = networkx.kamada_kawai_layout(graph, dist=wanted, pos=dict(enumerate(_first_guess(lengths))))
     positions = np.array([placed[node] for node in range(count)])
-    # The long axis lies flat, as the frame does.
+    # Rotate the layout so that its long axis is horizontal.
     return positions @ np.linalg.eigh(positions.T @ positions)[1][:, ::-1]
 
 
@@ -46,12 +46,12 @@ def _first_guess(lengths: np.ndarray) -> np.ndarray:
     strengths, directions = np.linalg.eigh(
         squares.mean(axis=0) + squares.mean(axis=1)[:, None] - squares - squares.mean()
     )
-    guess = np.random.default_rng(0).normal(0, 0.05, (len(lengths), 2))  # parts nodes that have the same neighbours
+    guess = np.random.default_rng(0).normal(0, 0.05, (len(lengths), 2))  # separates nodes with the same neighbours
     return guess + directions[:, -2:] * np.sqrt(np.abs(strengths[-2:]) / 2)
 
 
 def _apart(positions: np.ndarray) -> np.ndarray:
-    """Nudged until nodes no longer cover each other."""
+    """Moves nodes apart until they no longer overlap."""
     for _ in range(40):
         offsets = positions[:, None] - positions
         lengths = np.linalg.norm(offsets, axis=2, keepdims=True)

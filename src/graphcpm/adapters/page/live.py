@@ -60,7 +60,7 @@ class LivePage(PageModel):
             return self._stream(name, row, self._alerts_by_stream().get(name, ()))
         with self._lock:
             alert = self._alerts.find(name) if route == "alert" else None
-        # An open view keeps asking, to learn of a revision or an end. That should not cost a layout each time.
+        # The browser polls for a revision or an end. If there is none, the layout need not be computed again.
         if alert and query.get("updates") == str(alert.brief.get("updates", 0)):
             return {"unchanged": True, "open": self._is_open(alert)}
         return self._shown(alert) if alert else None
@@ -74,7 +74,7 @@ class LivePage(PageModel):
     def _state(self, row: StreamRow, alerts: Sequence[Alert]) -> str:
         now = wall_clock()
         quiet, gap = row.quiet_for(now)
-        # A backlog arrives faster than its feed's own pace, which the graphs' times still show.
+        # A backlog arrives faster than the feed produced it, so the gap between the graphs' own times counts too.
         pace = max(gap, row.trace.last_step())
         if quiet > (max(_SILENT_SECONDS, _SILENT_GAPS * pace) if pace else _UNKNOWN_PACE_SECONDS):
             return "silent"

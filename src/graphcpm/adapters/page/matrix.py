@@ -51,7 +51,7 @@ def matrices(graphs: Sequence[Graph], split: int, entries: Sequence[Entry]) -> d
 def _edge_means(
     stack: Stack, split: int, entries: Sequence[Entry], traffic: np.ndarray, traffic_name: str | None
 ) -> tuple[str, np.ndarray]:
-    """Of the attribute that leads the change, or else of the traffic: its name, and a row for each side."""
+    """The name of what the cells show, and its mean on each edge before and after: the lead attribute, or traffic."""
     lead = entries[0] if entries else {}
     attribute, component = lead.get("attribute", ""), lead.get("component", 0)
     numbers = stack.edges.numbers(attribute)
@@ -71,7 +71,7 @@ def _edge_means(
 
 def _by_community(weights: np.ndarray) -> np.ndarray:
     """The order of the Fiedler vector, which puts closely linked nodes next to each other."""
-    linked = np.sqrt((weights + weights.T) / (weights.max() or 1)) + 0.01  # a little everywhere joins separate parts
+    linked = np.sqrt((weights + weights.T) / (weights.max() or 1)) + 0.01  # the constant keeps the graph connected
     scale = linked.sum(axis=1) ** -0.5
     vectors = np.linalg.eigh(scale[:, None] * linked * scale)[1]
     return np.argsort(scale * vectors[:, max(len(weights) - 2, 0)], kind="stable")

@@ -43,7 +43,7 @@ class StreamRow:
 
 
 class PageModel(ABC):
-    """An observer of the pipeline. Subclasses say what time it is, and so when a stream is changed or silent."""
+    """An observer of the pipeline. Subclasses supply the clock, and decide each stream's state."""
 
     def __init__(self) -> None:
         self._lock = Lock()
@@ -62,7 +62,7 @@ class PageModel(ABC):
     def _volume_points(self, row: StreamRow) -> np.ndarray: ...
 
     def on_finding(self, event: Event, finding: Finding) -> None:
-        self._findings.append((event, finding))  # its evidence comes with the graph
+        self._findings.append((event, finding))  # kept until `on_graph` has recorded this graph's evidence
 
     def on_graph(self, monitor: StreamMonitor, time: float | None, events: Sequence[Event]) -> None:
         now, seen = self._now(time), monitor.seen
@@ -123,7 +123,7 @@ class PageModel(ABC):
         return by_stream
 
     def _line(self, name: str, row: StreamRow, alerts: Sequence[Alert]) -> dict[str, Any]:
-        """It quotes the latest alert that is still open, or else the latest of all."""
+        """A stream's line in the list, with its latest open alert, or else its latest alert."""
         open_ids = [incident.id for incident in row.status.incidents]
         latest = next((one for one in reversed(alerts) if one.brief["id"] in open_ids), alerts[-1] if alerts else None)
         return {

@@ -41,7 +41,7 @@ def plots_of(finding: Finding, change: Event, is_recovery: bool = False) -> Plot
 
 
 def extended(plots: Plots | None, other: Plots | None) -> Plots | None:
-    """The series of `plots`, with what `other` knows of them besides."""
+    """The series of `plots`, with the graphs and missing values that `other` can add."""
     if not plots or not other:
         return plots or other
     times = dict(zip(plots["index"], plots["time"], strict=False))

@@ -25,7 +25,7 @@ class Report(PageModel):
 
     def __init__(self, path: Path, command: str) -> None:
         super().__init__()
-        # `--report a.jsonl b.jsonl` must not cost someone a recording.
+        # Otherwise `--report a.jsonl b.jsonl` would overwrite a recording.
         if path.suffix.lower() not in (".html", ".htm"):
             raise UsageError(f"--report takes a file name that ends in .html, and got {path}")
         if problem := unwritable(path):
@@ -45,7 +45,7 @@ class Report(PageModel):
         method: str,
         alpha: float,
     ) -> None:
-        """Entry t is for the split with t graphs before it, and is NaN if that was not tested. Findings follow."""
+        """Call before `on_finding`. Position t is for the split after t graphs, and is NaN if it was not tested."""
         points = np.column_stack([np.arange(len(times)), np.array(times, float), statistics])
         points = points[np.isfinite(points[:, VALUE])]
         significant = points[np.asarray(p_values)[points[:, INDEX].astype(int)] <= alpha, VALUE]
@@ -53,7 +53,7 @@ class Report(PageModel):
             "graphs": len(times),
             "last_time": times[-1] if len(times) else None,
             "points": peaks(points, len(times) // _MOST_SPLITS + 1),
-            # The lowest statistic that passed is the threshold, as nearly as the splits show it.
+            # The lowest significant statistic approximates the threshold.
             "threshold": float(significant.min()) if 0 < len(significant) < len(points) else None,
             "scan": {"method": method, "alpha": alpha},
         }

@@ -18,17 +18,17 @@ def volume_attribute(graph: Graph) -> str | None:
 
 @lru_cache(maxsize=256)
 def _first_amount(names: tuple[str, ...]) -> str | None:
-    fraction = np.array([0.5])  # which leaves the name alone to decide
+    fraction = np.array([0.5])  # not a whole number, so only the name can make it an amount
     amounts = [name for name in names if quantity_of(name, fraction, False, GraphSettings()).scale == "amount"]
     return min(amounts, key=lambda name: (not counts_calls(name), name), default=None)
 
 
 def traffic_of(graph: Graph, attribute: str | None) -> np.ndarray:
-    """Of each edge: this attribute, or without one its rows."""
+    """Each edge's value of this attribute, or its number of rows if the attribute is None."""
     return np.fmin(np.fmax(numbers_of(graph, False, attribute), 0) if attribute else rows_of(graph), _LARGEST)
 
 
 def stacked_traffic(graphs: Sequence[Graph]) -> tuple[str | None, np.ndarray]:
-    """The attribute that measures these graphs' traffic, and its value on each edge of each in turn."""
+    """The attribute that measures these graphs' traffic, and its values on all their edges, concatenated."""
     attribute = next(filter(None, map(volume_attribute, graphs)), None)
     return attribute, np.concatenate([traffic_of(graph, attribute) for graph in graphs])

@@ -13,7 +13,7 @@ from graphcpm.monitor.events import Event, rfc3339
 
 IsOpen = Callable[[Event], bool]
 """Whether this process holds the incident of a change as open."""
-_MISSED_REPEATS = 4  # that an open incident's alert outlives, however short `firing_for` is
+_MISSED_REPEATS = 4  # an open incident's alert survives this many, however short `firing_for` is
 _LONGEST_GRACE = 60  # seconds, which is twice Alertmanager's default `group_wait`
 
 
@@ -87,10 +87,10 @@ class AlertmanagerSink(Sink):
         return alerts
 
     def _resolved(self, name: str, end: Entry) -> dict[str, Any]:
-        """The change may be unknown here, as after a takeover. Its end has all the labels."""
+        """The body that resolves an alert. If the change is unknown, as after a takeover, its end gives the labels."""
         now = time.time()
         alert = self._firing.get(name) or _Firing({**end.event, "id": name}, now, now, now)
-        # An alert that was held up together with its end still fires long enough for someone to be told.
+        # If an alert and its end are delivered together, it must still fire long enough to notify someone.
         grace = min(end.raised - alert.starts, _LONGEST_GRACE, self._settings.firing_for)
         body = self._body(alert._replace(ends=max(now, alert.delivered + grace)))
         if summary := end.event.get("summary"):

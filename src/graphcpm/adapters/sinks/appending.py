@@ -34,7 +34,7 @@ def append(path: Path, data: bytes, *, durable: bool = True) -> os.stat_result:
 
 
 def require_writable(path: Path, place: str) -> None:
-    """Creates nothing."""
+    """Raises UsageError if the file could not be written. Does not create it."""
     existing = next(one for one in (path.absolute(), *path.absolute().parents) if os.path.exists(one))
     if path.is_dir():
         raise UsageError(f"{place}: {path} is a folder")

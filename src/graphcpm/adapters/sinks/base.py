@@ -7,7 +7,7 @@ from graphcpm.monitor.events import Event
 
 
 class Entry(NamedTuple):
-    """An event on its way out."""
+    """An event that is waiting to be delivered."""
 
     number: int
     event: Event
@@ -28,7 +28,7 @@ class SinkError(Exception):
 
 
 class EventRefusedError(SinkError):
-    """The receiver objects to this event, and may take others. So it is retried apart from them."""
+    """The receiver refuses this event but may accept others, so it is retried separately."""
 
 
 class Sink:

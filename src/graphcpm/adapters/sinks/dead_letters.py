@@ -35,7 +35,7 @@ def dead_letter(source: str, rejection: Rejection, most_data: int = _MOST_DATA) 
 
 
 class DeadLetterFile:
-    """Keeps the newest: when the file reaches half the cap it becomes `.1`, over the one before."""
+    """Keeps the newest records. At half the size limit the file is renamed to `.1`, replacing the earlier one."""
 
     def __init__(self, path: Path | None, cap: int) -> None:
         self._path, self._half = path, cap // 2
@@ -50,7 +50,7 @@ class DeadLetterFile:
             self._lines += line
 
     def flush(self) -> None:
-        """A failure costs only the letters, since the rejections are also counted and logged."""
+        """If the write fails, only these copies are lost: the rejections are also counted and logged."""
         lines, self._lines = bytes(self._lines), bytearray()
         if not (lines and self._path):
             return

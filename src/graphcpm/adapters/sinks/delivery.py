@@ -117,7 +117,7 @@ class DeliveryWorker:
             self._refused.set_aside(oldest.entry, f"over {_MOST_RETRIED} events are refused")
 
     def _retry_one_refused(self) -> None:
-        """Only one in each step, so that new events never wait for long."""
+        """Retries one event at a time, so that new events never wait for long."""
         refusal = min(self._refused.retrying.values(), key=lambda one: one.due, default=None)
         if refusal is None or refusal.due > time.monotonic() or self._stopping.is_set():
             return

@@ -46,13 +46,13 @@ class Dispatch:
         self._workers = workers
 
     def numbers_being_retried(self) -> set[int]:
-        """Of events that have left the outbox, but that a sink has refused so far."""
+        """The numbers of the events that have left the outbox, but that a sink still refuses."""
         return {one.entry.number for refused in self._refused.values() for one in refused.retrying.copy().values()}
 
     def finish(self, timeout: float, patient: Callable[[], bool] = lambda: False) -> int:
         """Stops the workers, after `timeout` at most, and returns how many events are still undelivered.
 
-        While `patient`, refused events are waited for too, and the time does not run while all sinks make progress.
+        While `patient()` is true, it waits for refused events too, and the timeout runs only while a sink is failing.
         """
         deadline = time.monotonic() + timeout
         while (self._outbox.undelivered or (patient() and self._count_retried())) and time.monotonic() < deadline:
@@ -72,6 +72,6 @@ class Dispatch:
         return sum(len(refused.retrying) for refused in self._refused.values())
 
     def _let_go_of_refused(self, sink: str, why: str) -> None:
-        """Files wait for a sink of this name to run again. What is only in memory goes into the log."""
+        """Refused events on disk stay there for a later sink of this name. Those held only in memory are logged."""
         if (refused := self._refused.pop(sink, None)) and self._refused_root is None:
             refused.set_all_aside(why)

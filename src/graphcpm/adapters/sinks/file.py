@@ -25,7 +25,7 @@ class FileSink(Sink):
             raise SinkError(f"{self._path}: {error.strerror}") from None
 
     def resume(self, sent: Sequence[Entry], waiting: Sequence[Entry]) -> int:
-        """A kill can come between a write and the checkpoint that notes it. The last lines show how far it got."""
+        """A kill can come between a write and its checkpoint, so the file's last lines tell what was delivered."""
         if not self._path.exists():
             self.send([])  # so that a reader can start following it
         if not waiting:

@@ -30,7 +30,7 @@ class KafkaSink(Sink):
             raise EventRefusedError(kafka.describe(failure))
         if failure is not None or unanswered:
             producer.purge()
-            self._producer = None  # some errors are final for a producer
+            self._producer = None  # some errors leave a producer unusable
             raise SinkError("the brokers did not answer" if failure is None else kafka.describe(failure))
 
     def keep_alive(self) -> None:

@@ -30,7 +30,7 @@ def decode_entry(number: int, data: bytes) -> Entry:
 
 
 class Outbox:
-    """One thread adds and saves; each sink's thread takes."""
+    """The detector's thread adds and saves events, and each sink's thread reads them."""
 
     def __init__(self) -> None:
         self._entries: deque[Entry] = deque()
@@ -40,7 +40,7 @@ class Outbox:
         self._changed = threading.Condition()
 
     def add(self, event: Event, arrived: float | None = None, raised: float | None = None) -> Entry:
-        """No sink sees it before `release`."""
+        """Adds an event, which no sink sees until `release` is called."""
         entry = Entry(self._added + 1, event, json.dumps(event).encode() + b"\n", raised or time.time(), arrived)
         with self._changed:
             self._entries.append(entry)
@@ -93,7 +93,7 @@ class Outbox:
             return [entry for entry in self._entries if last - RECENT < entry.number <= last]
 
     def changes(self) -> Changes:
-        """Also lets go of old events, so it is called even where nothing is saved."""
+        """The state to save. It also drops old events, so it must be called even if nothing is saved."""
         with self._changed:
             fresh = islice(reversed(self._entries), self._added - self._saved)
             changes: Changes = {f"{EVENT}{entry.number}": encode_entry(entry) for entry in fresh}

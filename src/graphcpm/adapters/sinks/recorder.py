@@ -15,7 +15,7 @@ _PIECE = "recording"
 
 
 class Recorder:
-    """Lines are saved with a checkpoint and appended after it, so the file never holds what a restart reads again."""
+    """Lines are first saved in a checkpoint, and only then appended, so that a restart never records one twice."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -34,7 +34,7 @@ class Recorder:
         return {_PIECE: msgspec.msgpack.encode((self._size(), self._due))}
 
     def write(self) -> None:
-        """After the checkpoint that holds `changes`."""
+        """Appends the pending lines. Call it after the checkpoint that saved them."""
         try:
             if self._due:
                 append(self._path, self._due)
@@ -51,7 +51,7 @@ class Recorder:
                 self._due = lines
 
     def _cut_off(self, start: int, lines: bytes) -> bool:
-        """Whether the file has nothing from `start` on but a beginning of these lines, which is then removed."""
+        """If the file holds only a partial write of these lines from `start` on, removes that and returns True."""
         if not self._path.is_file():
             return True
         with self._path.open("r+b") as file:

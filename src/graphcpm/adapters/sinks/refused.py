@@ -40,7 +40,7 @@ class Refusal:
 
 
 class RefusedEvents:
-    """Those of one sink, used by its thread. Without a folder they are kept in memory, and set aside into the log."""
+    """One sink's refused events, used by its thread. Without a folder, those that are set aside go to the log."""
 
     def __init__(self, sink: str, root: Path | None) -> None:
         self.retrying: dict[str, Refusal] = {}
@@ -81,7 +81,7 @@ class RefusedEvents:
         return refusal
 
     def remove(self, entry: Entry) -> None:
-        """It has been delivered."""
+        """Forgets an event that has been delivered."""
         if self.retrying.pop(name := _file_name(entry), None) and self._folder:
             (self._folder / name).unlink(missing_ok=True)
 

@@ -37,7 +37,7 @@ def _title(event: Event) -> str:
 
 
 def _slack(event: Event, url: str) -> Event:
-    """Names come from the input, so they go where Slack reads no markup and calls no channel."""
+    """Names come from the input, so they go in plain-text fields, where Slack ignores markup and mentions."""
     text = printable(f"{_title(event)} in {event['stream']}: {event.get('summary', event['id'])}")
     link = f"<{html.escape(url, quote=False)}|Open in graphcpm>"
     return {

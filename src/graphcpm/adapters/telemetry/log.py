@@ -17,7 +17,7 @@ _secrets: set[str] = set()
 
 
 def learn_secrets(config: DaemonSections) -> None:
-    """Our own messages never quote a secret. This is for those of other libraries."""
+    """Registers the secrets to mask in other libraries' messages. Our own never quote one."""
     for part in (config.http, *config.sources, *config.sinks):
         if isinstance(part, Access) and part.token:
             _secrets.add(part.token.get_secret_value())

@@ -1,4 +1,4 @@
-"""An imaginary shop in three regions, two of which get into trouble."""
+"""The demo: a generated shop in three regions, with incidents in two of them."""
 
 import json
 import tempfile

@@ -1,4 +1,4 @@
-"""Ends a command without a traceback when its reader or its user has had enough."""
+"""Ends a command without a traceback on a closed pipe or Ctrl-C."""
 
 import os
 import sys
@@ -9,12 +9,12 @@ INTERRUPTED = 130
 
 
 def discard_stdout() -> None:
-    """For when it cannot be written: Python flushes it once more as it exits, and would complain."""
+    """Redirects a broken stdout to /dev/null. Python flushes it on exit, and would print an error."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def is_interrupt(error: BaseException | None) -> bool:
-    """Ctrl-C that lands as a compiled kernel returns comes out of numba wrapped in SystemErrors."""
+    """Whether the error is a Ctrl-C. numba wraps one in SystemErrors if it arrives while a kernel runs."""
     while isinstance(error, SystemError):
         error = error.__cause__
     return isinstance(error, KeyboardInterrupt)

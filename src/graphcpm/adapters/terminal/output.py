@@ -46,7 +46,7 @@ class CommandOutput:
         self._first_rejection: Rejection | None = None
         self._notes: ReadingNotes | None = None
         self._held: list[str] | None = None
-        """Lines about bad records that wait for the first graph. If none comes, one error says it all."""
+        """Messages about bad records, held until the first good graph. If none comes, one error replaces them."""
 
     def __enter__(self) -> Self:
         if isinstance(sys.stdout, TextIOWrapper):
@@ -92,7 +92,7 @@ class CommandOutput:
             self._require_graphs(2 * config.scan.margin)
 
     def _require_graphs(self, fewest: int) -> None:
-        """Saying "no change" of graphs that were never tested would pass for good news."""
+        """Fails if there were too few graphs to test, since "no change" would then be misleading."""
         if self._changes or (longest := max(self._streams.values(), default=fewest)) >= fewest:
             return
         found = f"the {'longest stream' if len(self._streams) > 1 else 'input'} gives {longest}"
@@ -141,7 +141,7 @@ class CommandOutput:
             discard_stdout()
             if not isinstance(error, BrokenPipeError):
                 raise RunError(f"cannot write the events: {error.strerror}") from None
-            if not self.report:  # otherwise there is still something to finish
+            if not self.report:  # a report is still worth finishing
                 raise
 
     def say(self, text: str) -> None:

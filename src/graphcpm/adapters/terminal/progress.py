@@ -1,4 +1,4 @@
-"""Shows on stderr that a long run is getting on."""
+"""Shows the progress of a long run on stderr."""
 
 import sys
 from time import monotonic

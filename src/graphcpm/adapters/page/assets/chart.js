@@ -74,7 +74,7 @@ function drawThreshold(plot, threshold) {
   ctx.restore();
 }
 
-/** From zero, unless the values lie so far from it that their movement would not show. */
+/** The y axis starts at zero, unless the values lie so far from it that their movement would not show. */
 function valueRange(low, high) {
   if (low > 0.75 * high && low < high) return [low - (high - low) / 4, high + (high - low) / 4];
   return [1.12 * Math.min(low, 0), 1.12 * Math.max(high, 0) || +(low >= 0)];

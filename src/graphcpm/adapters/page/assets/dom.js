@@ -55,7 +55,7 @@ const compact = (value) =>
       });
 const when = (moment) => (moment.time ? clock(seconds(moment.time)) : `graph ${number(moment.index)}`);
 
-/** How long an incident lasted, in the largest unit of which there are two. */
+/** How long an incident lasted, in the largest unit that gives at least 2. */
 function duration({ graphs, seconds }) {
   if (!(seconds > 0)) return plural(graphs, "graph");
   const units = Object.entries({ day: 86400, hour: 3600, minute: 60 });

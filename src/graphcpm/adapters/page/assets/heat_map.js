@@ -5,7 +5,7 @@ const RAMP = [
   [11, 37, 85],
   [124, 123, 120],
   [253, 229, 69],
-]; // steadily lighter, so that it reads without colour
+]; // lightness rises steadily, so that it also works in greyscale
 
 function shade(level) {
   const [from, to] = level < 128 ? RAMP : RAMP.slice(1);

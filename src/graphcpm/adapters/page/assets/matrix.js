@@ -44,7 +44,7 @@ function drawMatrix({ labels, sides, directed }, side, largest) {
 
 function matrixSection({ matrix }) {
   const { labels, sides, spans, measure, directed, all_nodes: allNodes, earlier_day: earlierDay } = matrix;
-  // The scale stops short of the largest cells, which would leave all others pale.
+  // The colour scale saturates below the largest cells, or all the others would be pale.
   const sizes = sides
     .flat()
     .filter(Boolean)
