@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from graphcpm.monitor.compiled import kernel
+from graphcpm.monitor.compiled import kernel, vector_kernel
 from graphcpm.monitor.statistics.similarity import energy_kernel, moments
 
 EVIDENT = 3.0  # standard errors
@@ -59,21 +59,25 @@ def dependence_score(distances: np.ndarray, bandwidth: float, breaks: Sequence[i
     return total / weight**0.5 if weight else 0.0
 
 
-@kernel
+@vector_kernel
 def _variogram(distances: np.ndarray, regimes: np.ndarray, most: int) -> tuple[np.ndarray, float]:
     """The mean squared distance at each lag, and the degrees of freedom in one step from graph to graph."""
+    count = len(distances)
     variogram, freedom = np.zeros(most + 1), 1.0
+    squares, same = np.empty(count), np.empty(count)
     for lag in range(most, 0, -1):
-        pairs, mean = len(distances) - lag, np.inf
+        pairs, mean = count - lag, np.inf
+        for graph in range(pairs):
+            squares[graph] = np.float64(distances[graph + lag, graph]) ** 2
+            same[graph] = regimes[graph] == regimes[graph + lag]
         # Pairs with an odd graph say nothing about dependence. Those across a change may, as it may be a false one.
         for _ in range(5):
             total = second = within = pairs_within = 0.0
             for graph in range(pairs):
-                same = regimes[graph] == regimes[graph + lag]
-                cap = (_CAP if same else _CAP_ACROSS) * mean
-                square = min(float(np.float64(distances[graph + lag, graph]) ** 2), cap)
+                cap = (_CAP if same[graph] else _CAP_ACROSS) * mean
+                square = squares[graph] if squares[graph] < cap else cap
                 total, second = total + square, second + square * square
-                within, pairs_within = within + square * same, pairs_within + same
+                within, pairs_within = within + square * same[graph], pairs_within + same[graph]
             mean = within / pairs_within if pairs_within else total / pairs
         variogram[lag] = total / pairs
         variance = second / pairs - variogram[lag] ** 2

@@ -5,8 +5,9 @@ import numpy as np
 from graphcpm.monitor.online.evidence import Evidence
 from graphcpm.monitor.online.locate import Located, locate
 from graphcpm.monitor.online.memory import Change, Memory
+from graphcpm.monitor.online.serial import is_serial
 from graphcpm.monitor.online.window import Window
-from graphcpm.monitor.online.window_test import exact_evidence, is_serial, residual_evidence
+from graphcpm.monitor.online.window_test import exact_evidence, residual_evidence
 from graphcpm.monitor.statistics.blocks import BlockSums
 
 

@@ -100,6 +100,11 @@ class Memory(msgspec.Struct):
     episodes: list[Episode] = []
     """The latest changes that the window found in such a stream."""
     next_review: int = 0
+    averages: bytearray = bytearray()
+    """The moving averages of the residuals' screen, as doubles. Empty at the start of a regime."""
+    averaged_until: int = 0
+    next_test: int = 0
+    """After a veto, the index until which only a sudden step is tested."""
     period_told: int | None = None
     last_change: Change | None = None
     """The latest that the window found, which is the one to revise."""

@@ -11,14 +11,38 @@ from graphcpm.monitor.online.dependence import (
     fit_autoregressions,
     is_suspected,
 )
-from graphcpm.monitor.online.memory import SerialStructure
+from graphcpm.monitor.online.memory import Memory, SerialStructure
 from graphcpm.monitor.online.rhythm import find_period
 from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.statistics.residuals import residual_distances
 from graphcpm.monitor.statistics.similarity import energy_kernel
 
+YOUNG = 64  # graphs
+_REVIEW_EVERY = 16  # graphs, for as long as a change is suspected
+STRONG_PERSISTENCE = 0.8
 _LONGEST = 1024
 _KEPT, _ADDED = 0.8, 0.6  # their squares add up to 1, so the gathered score stays in standard errors
+
+
+def is_serial(window: Window, memory: Memory) -> bool:
+    """Whether dependence or a period was noticed, and is to be allowed for."""
+    return bool(memory.serial.coefficients or memory.serial.period) and window.settings.dependence == "auto"
+
+
+def residual_model(window: Window, memory: Memory) -> tuple[int, Sequence[Sequence[float]]]:
+    """The period, which is 1 if there is none, and each view's autoregression."""
+    serial = memory.serial if window.settings.dependence == "auto" else SerialStructure()
+    return window.settings.period or serial.period or 1, serial.coefficients or ((),) * len(window.caches)
+
+
+def persistence(memory: Memory) -> float:
+    """The largest share of a graph that any view's autoregression carries over to the next."""
+    return max(map(sum, memory.serial.coefficients), default=0.0)
+
+
+def is_reviewed(window: Window, memory: Memory, within: int = _REVIEW_EVERY) -> bool:
+    """Whether the autoregression was fitted lately, with the suspected change left out."""
+    return memory.seen >= YOUNG and window.stop - memory.serial.reviewed_at <= within
 
 
 def review(window: Window, serial: SerialStructure, breaks: Sequence[int], *, routine: bool) -> SerialStructure:

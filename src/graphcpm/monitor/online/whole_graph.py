@@ -151,6 +151,7 @@ class WholeGraphTest:
         earlier = memory.breaks[:-1] if revised else memory.breaks
         memory.breaks = (*(index for index in earlier if index > window.first), located.dating.split)
         memory.start = max(memory.start, located.dating.latest)
+        memory.averages, memory.next_test = bytearray(), 0
         memory.next_fit = memory.next_fit if revised else memory.start + WARM_UP
         window.restart(memory.start, memory.bandwidths)
 

@@ -9,18 +9,23 @@ from graphcpm.monitor.online.contrast import contrast_ratio
 from graphcpm.monitor.online.evidence import Evidence, weigh
 from graphcpm.monitor.online.locate import Located, locate, rough_split
 from graphcpm.monitor.online.memory import Memory
-from graphcpm.monitor.online.serial import review
+from graphcpm.monitor.online.screening import FEWEST_TESTED, has_stepped, promising_views
+from graphcpm.monitor.online.serial import (
+    STRONG_PERSISTENCE,
+    is_reviewed,
+    is_serial,
+    persistence,
+    residual_model,
+    review,
+)
 from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.statistics.dating import effect_size
 from graphcpm.monitor.statistics.residuals import without_autocorrelation
 
-_FEWEST_TESTED = 8
-_YOUNG = 64  # graphs
-_REVIEW_EVERY = 16  # graphs, for as long as the exact test keeps passing
+_RETEST = 16  # a vetoed change is tested again once it is older by one part in this many
 _LAG = 12  # graphs
 _DISCOUNT = 0.3
 _BEYOND_USUAL = 4.0  # a contrast ratio that a change passes with ease where the autoregression fits
-_STRONG_PERSISTENCE = 0.8
 _STEP = 20.0  # a contrast ratio that no smooth movement reaches
 
 
@@ -42,20 +47,20 @@ def look_for_change(window: Window, memory: Memory, threshold: float, forecasts:
     memory.evidence = 0.0
     if forecasts and not forecasts.departed_for and memory.moving:
         return None
-    views = _promising_views(window, threshold)
+    views = promising_views(window, memory, threshold)
     if not views:
         return None
+    # The forecasts must show this change, and not merely something at this moment. They are slower to.
+    oldest = window.stop - 2 * forecasts.departed_for - _LAG if forecasts and memory.moving else 0
     evidence = _weigh_with_vetoes(window, memory, views, threshold)
     located = (
         locate(window, evidence, first, window.stop, first + 1, window.stop)
         if evidence.log_value >= threshold
         else None
     )
-    # The forecasts must show this change, and not merely something at this moment. They are slower to.
-    if located and forecasts and memory.moving:
-        shown = forecasts.departed_for and window.stop - located.dating.latest <= 2 * forecasts.departed_for + _LAG
-        if not shown:
-            return None
+    if located and located.dating.latest < oldest:
+        memory.next_test = window.stop + (window.stop - located.dating.latest) // _RETEST
+        return None
     memory.evidence = evidence.log_value
     if not located:
         return None
@@ -63,24 +68,11 @@ def look_for_change(window: Window, memory: Memory, threshold: float, forecasts:
     return None if least and effect_size(finding.distances, finding.split, finding.period) < least else located
 
 
-def _promising_views(window: Window, threshold: float) -> Sequence[int]:
-    """The views in which a walk might reach the threshold, judged from the running sums."""
-    settings, held = window.settings, window.caches[0].held
-    if held < _FEWEST_TESTED:
-        return ()
-    if settings.period:  # the sums know nothing of phases
-        return range(len(window.caches))
-    # The screen overrates the evidence in a long window. In a short one it may underrate it, and walks are cheap.
-    bar = threshold / 2 if held <= _YOUNG else threshold + window.statistic.screen_margin
-    return [view for view in range(len(window.caches)) if window.statistic.screen(window, view) >= bar]
-
-
 def _weigh_with_vetoes(window: Window, memory: Memory, views: Sequence[int], threshold: float) -> Evidence:
     first, stop = window.first_tested, window.stop
     if window.settings.dependence == "ignore":
         return exact_evidence(window, views, first, stop)
-    reviewed = memory.seen >= _YOUNG and stop - memory.serial.reviewed_at <= _REVIEW_EVERY
-    if reviewed and is_serial(window, memory) and not _may_have_stepped(window, views):
+    if is_reviewed(window, memory) and is_serial(window, memory) and not has_stepped(window, views):
         # Such a stream passes the exact test nearly all the time, so the test of its residuals goes first.
         residual = residual_evidence(window, memory, views, first, stop, threshold)
         if residual.log_value < threshold:
@@ -95,33 +87,24 @@ def _weigh_with_vetoes(window: Window, memory: Memory, views: Sequence[int], thr
         return exact
     residual = residual_evidence(window, memory, views, first, stop, threshold)
     # Strong persistence leaves little of a change in the residuals, and its autoregression already follows a drift.
-    persists = max(map(sum, memory.serial.coefficients), default=0.0) >= _STRONG_PERSISTENCE
-    needed = _BEYOND_USUAL / (2 if persists else 1)
+    needed = _BEYOND_USUAL / (2 if persistence(memory) >= STRONG_PERSISTENCE else 1)
     if residual.log_value >= threshold and _contrast(window, memory, residual, residuals=True) >= needed:
         return residual._replace(log_value=min(exact.log_value, residual.log_value))
     # In the residuals of a stream that drifts, a step is one odd graph.
     if _contrast(window, memory, exact, residuals=False) >= _STEP:
         return exact
     if residual.log_value >= threshold:
-        memory.drifting_until = stop + window.capacity
+        memory.drifting_until, memory.next_test = stop + window.capacity, stop + residual.newer // _RETEST
     return residual._replace(log_value=min(residual.log_value, threshold / 2))
-
-
-def _may_have_stepped(window: Window, views: Sequence[int]) -> bool:
-    """Whether the newest four graphs lie twice as far from the eight before as those do from each other."""
-    latest = (window.distances(view, max(window.stop - 12, window.first), window.stop) for view in views)
-    return any(distances[-4:, :-4].min() > 2 * distances[:-4, :-4].mean() for distances in latest)
 
 
 def _contrast(window: Window, memory: Memory, evidence: Evidence, residuals: bool) -> float:
     """Over the whole window, also where that reaches back beyond the latest change. 0 if that is too short to tell."""
-    view, serial, after = (
-        evidence.kernels[0].view,
-        memory.serial,
-        len(evidence.kernels[0].similarity) - rough_split(evidence),
+    view, after = evidence.kernels[0].view, len(evidence.kernels[0].similarity) - rough_split(evidence)
+    period, coefficients = residual_model(window, memory)
+    kernel = window.statistic.kernel(
+        window, view, window.first, window.stop, period, coefficients[view] if residuals else ()
     )
-    coefficients = serial.coefficients[view] if residuals and serial.coefficients else ()
-    kernel = window.statistic.kernel(window, view, window.first, window.stop, _period(window, memory), coefficients)
     offset, count = window.stop - len(kernel.similarity), len(kernel.similarity)
     breaks, kernels = [index - offset for index in memory.breaks], [kernel.similarity]
     # The change may be one of spread. But the newest graphs of a drift are always the remotest.
@@ -138,15 +121,6 @@ def _is_about_spread(evidence: Evidence) -> bool:
     return bool(abs(new - old) > 2 * (similarity[split:, split:].mean() - new / (len(similarity) - split)))
 
 
-def _period(window: Window, memory: Memory) -> int:
-    return window.settings.period or memory.serial.period or 1
-
-
-def is_serial(window: Window, memory: Memory) -> bool:
-    """Whether dependence or a period was noticed, and is to be allowed for."""
-    return bool(memory.serial.coefficients or memory.serial.period) and window.settings.dependence == "auto"
-
-
 def exact_evidence(window: Window, views: Sequence[int], first: int, stop: int) -> Evidence:
     """Valid if the graphs, or with a period those of each phase, are independent and identically distributed."""
     period = window.settings.period or 1
@@ -158,9 +132,9 @@ def residual_evidence(
     window: Window, memory: Memory, views: Sequence[int], first: int, stop: int, threshold: float
 ) -> Evidence:
     """The same test on what the period and the autoregression leave over. An approximation."""
-    period, coefficients = _period(window, memory), memory.serial.coefficients or ((),) * len(window.caches)
+    period, coefficients = residual_model(window, memory)
     lags = max(map(len, coefficients))
-    if stop - first - lags < _FEWEST_TESTED:
+    if stop - first - lags < FEWEST_TESTED:
         return Evidence()
     kernels = [
         window.statistic.kernel(window, view, first + lags - len(coefficients[view]), stop, period, coefficients[view])

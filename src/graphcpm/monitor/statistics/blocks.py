@@ -2,14 +2,25 @@
 
 import numpy as np
 
+from graphcpm.monitor.compiled import kernel
+
 Positions = int | np.ndarray
+
+
+@kernel
+def _cumulative(matrix: np.ndarray) -> np.ndarray:
+    sums = np.zeros((len(matrix) + 1, len(matrix) + 1))
+    for graph in range(len(matrix)):
+        row, above, out, running = matrix[graph], sums[graph, 1:], sums[graph + 1, 1:], 0.0
+        for other in range(len(matrix)):
+            running += row[other]
+            out[other] = above[other] + running
+    return sums
 
 
 class BlockSums:
     def __init__(self, matrix: np.ndarray) -> None:
-        self._sums = np.zeros((len(matrix) + 1, len(matrix) + 1))
-        np.cumsum(matrix, axis=0, dtype=float, out=self._sums[1:, 1:])
-        np.cumsum(self._sums, axis=1, out=self._sums)
+        self._sums = _cumulative(matrix)
 
     def around(self, first: Positions, split: Positions, stop: Positions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The sums across the split, within the rows from `first` up to it, and within those from it up to `stop`."""

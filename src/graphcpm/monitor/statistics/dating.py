@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphcpm.monitor.compiled import vector_kernel
 from graphcpm.monitor.statistics.residuals import residual_distances
 
 _COVERAGE = 0.9
@@ -20,12 +21,18 @@ class Dating(NamedTuple):
     latest: int
 
 
+@vector_kernel
 def split_statistics(similarity: np.ndarray) -> np.ndarray:
     """For a centred kernel, entry t compares the first t graphs with the rest. Entry 0 is 0."""
     count = len(similarity)
-    blocks = np.cumsum(2 * np.tril(similarity, -1).sum(axis=1, dtype=float) + similarity.diagonal())
-    before = np.arange(1, count)
-    return np.concatenate([[0.0], blocks[:-1] * count / (before * (count - before))])
+    statistics, block = np.zeros(count), 0.0
+    for split in range(1, count):
+        row, earlier = similarity[split - 1], 0.0
+        for other in range(split - 1):
+            earlier += row[other]
+        block += 2 * earlier + row[split - 1]
+        statistics[split] = block * count / (split * (count - split))
+    return statistics
 
 
 def date_change(similarity: np.ndarray, lowest: int = 1, highest: int | None = None) -> Dating:

@@ -43,8 +43,9 @@ class Energy(Statistic):
             distances = residual_distances(distances, period, np.array(coefficients, float))
             bandwidth = quick_bandwidth(distances)
         similarity, remoteness = energy_kernel(distances, bandwidth)
-        for phase in range(min(period, len(remoteness)) if period > 1 else 0):
-            remoteness[phase::period] -= remoteness[phase::period].mean()
+        if period > 1:
+            phases = np.arange(len(remoteness)) % period
+            remoteness -= (np.bincount(phases, remoteness) / np.bincount(phases))[phases]
         return ViewKernel(view, similarity, remoteness)
 
     def projections(

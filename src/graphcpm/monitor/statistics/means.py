@@ -27,13 +27,16 @@ class Means(Statistic):
         cache = recent.caches[view]
         return screen_means(_white_points(recent, view, cache.stop - cache.held, cache.stop))
 
+    def screen_residuals(
+        self, recent: Recent, view: int, period: int, coefficients: Sequence[float], since: int, averages: np.ndarray
+    ) -> float:
+        cache = recent.caches[view]
+        return screen_means(_white_residuals(recent, view, cache.stop - cache.held, cache.stop, period, coefficients))
+
     def kernel(
         self, recent: Recent, view: int, first: int, stop: int, period: int = 1, coefficients: Sequence[float] = ()
     ) -> ViewKernel:
-        points = _white_points(recent, view, first, stop)
-        for phase in range(min(period, len(points))):
-            points[phase::period] -= points[phase::period].mean(axis=0)
-        white = whiten(np.round(_residuals(points, np.array(coefficients)), 9)).astype(np.float32)
+        white = _white_residuals(recent, view, first, stop, period, coefficients).astype(np.float32)
         return ViewKernel(view, white @ white.T, np.zeros(len(white), np.float32))
 
     def projections(
@@ -65,6 +68,13 @@ def _white_points(recent: Recent, view: int, first: int, stop: int) -> np.ndarra
     points = recent.points(view, first, stop)
     assert points is not None, "a statistic on points is always given an embedding"
     return whiten(points)
+
+
+def _white_residuals(
+    recent: Recent, view: int, first: int, stop: int, period: int, coefficients: Sequence[float]
+) -> np.ndarray:
+    points = centred_points(_white_points(recent, view, first, stop), np.arange(stop - first) % period)
+    return whiten(np.round(_residuals(points, np.array(coefficients)), 9))
 
 
 def _residuals(points: np.ndarray, coefficients: np.ndarray) -> np.ndarray:

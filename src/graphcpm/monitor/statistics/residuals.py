@@ -11,42 +11,61 @@ _CORRECTED_LAGS = 16
 
 
 @vector_kernel
-def _centre_rows_by_phase(products: np.ndarray, period: int) -> None:
-    count = len(products)
-    for phase in range(min(period, count)):
-        mean, members = np.zeros(count), (count - 1 - phase) // period + 1
-        for graph in range(phase, count, period):
-            row = products[graph]
-            for other in range(count):
-                mean[other] += row[other] / members
-        for graph in range(phase, count, period):
-            row = products[graph]
-            for other in range(count):
-                row[other] -= mean[other]
+def _centre_by_phase(row: np.ndarray, shares: np.ndarray, means: np.ndarray) -> None:
+    """`shares` has 1 over the size of each phase, and `means` is scratch space of the same length."""
+    period = len(shares)
+    means[:] = 0.0
+    for start in range(0, len(row), period):
+        cycle = row[start : start + period]
+        for phase in range(len(cycle)):
+            means[phase] += cycle[phase] * shares[phase]
+    for start in range(0, len(row), period):
+        cycle = row[start : start + period]
+        for phase in range(len(cycle)):
+            cycle[phase] -= means[phase]
 
 
 @vector_kernel
-def _filter_rows(products: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    """Each row less its prediction from the rows before it. The first rows, which have none, are dropped."""
-    lags = len(coefficients)
-    for graph in range(len(products) - 1, lags - 1, -1):
-        row = products[graph]
+def _residual_products(distances: np.ndarray, period: int, coefficients: np.ndarray) -> tuple[np.ndarray, float]:
+    """The residuals' inner products, a row at a time, and half the mean squared distance between the graphs."""
+    count, lags, phases = len(distances), len(coefficients), min(period, len(distances))
+    shares, means, of_phase = np.empty(phases), np.empty(phases), np.zeros((phases, count))
+    for phase in range(phases):
+        shares[phase] = 1 / ((count - 1 - phase) // period + 1)
+    for graph in range(count if period > 1 else 0):
+        row, mean, share = distances[graph], of_phase[graph % period], shares[graph % period]
+        for other in range(count):
+            mean[other] -= 0.5 * share * np.float64(row[other]) ** 2
+    latest, filtered, typical = np.empty((lags + 1, count)), np.empty(count), 0.0
+    products = np.empty((count - lags, count - lags), np.float32)
+    for graph in range(count):
+        row, mean, centred, total = distances[graph], of_phase[graph % period], latest[graph % (lags + 1)], 0.0
+        for other in range(count):
+            half_square = 0.5 * np.float64(row[other]) ** 2
+            centred[other] = -half_square - mean[other]
+            total += half_square
+        typical += total / count**2
+        if period > 1:
+            _centre_by_phase(centred, shares, means)
+        if graph < lags:
+            continue
+        for other in range(count):
+            filtered[other] = centred[other]
         for lag in range(lags):
-            earlier, weight = products[graph - 1 - lag], coefficients[lag]
-            if weight:
-                for other in range(len(row)):
-                    row[other] -= weight * earlier[other]
-    return products[lags:]
-
-
-@vector_kernel
-def _transposed(matrix: np.ndarray) -> np.ndarray:
-    out = np.empty((matrix.shape[1], matrix.shape[0]))
-    for start in range(0, len(matrix), 8):  # in strips, to stay in the processor's cache
-        for column in range(matrix.shape[1]):
-            for row in range(start, min(start + 8, len(matrix))):
-                out[column, row] = matrix[row, column]
-    return out
+            earlier, weight = latest[(graph - 1 - lag) % (lags + 1)], coefficients[lag]
+            for other in range(count):
+                filtered[other] -= weight * earlier[other]
+        out, both = products[graph - lags], latest[(graph + 1) % (lags + 1)]  # that row is not needed again
+        unshifted = filtered[lags:]
+        for other in range(count - lags):
+            both[other] = unshifted[other]
+        for lag in range(lags):
+            earlier, weight = filtered[lags - 1 - lag :], coefficients[lag]
+            for other in range(count - lags):
+                both[other] -= weight * earlier[other]
+        for other in range(count - lags):
+            out[other] = both[other]
+    return products, typical
 
 
 @vector_kernel
@@ -55,30 +74,17 @@ def residual_distances(distances: np.ndarray, period: int, coefficients: np.ndar
 
     The result is shorter by one graph, at the old end, for each coefficient.
     """
-    count = len(distances)
-    products, largest = np.empty((count, count)), 0.0
-    for graph in range(count):
-        row, out, total = distances[graph], products[graph], 0.0
-        for other in range(count):
-            out[other] = -0.5 * np.float64(row[other]) ** 2
-            total -= out[other]
-        largest += total / count**2
-    if period > 1:
-        _centre_rows_by_phase(products, period)
-        products = _transposed(products)
-        _centre_rows_by_phase(products, period)
-    if len(coefficients):
-        products = _filter_rows(_transposed(_filter_rows(products, coefficients)), coefficients)
-    count = len(products)
-    norms, residuals = np.empty(count), np.empty((count, count), np.float32)
-    for graph in range(count):
-        norms[graph] = products[graph, graph]
-    for graph in range(count):
-        row, out32 = products[graph], residuals[graph]
-        for other in range(count):
-            square = norms[graph] + norms[other] - 2 * row[other]
-            # What is left of a perfect rhythm is rounding, and must not be tested.
-            out32[other] = np.sqrt(np.float32(square)) if square > 1e-11 * largest else np.float32(0)
+    residuals, typical = _residual_products(distances, period, coefficients)
+    norms, rounding = np.empty(len(residuals), np.float32), np.float32(1e-11 * typical)
+    for graph in range(len(norms)):
+        norms[graph] = residuals[graph, graph]
+    for graph in range(len(norms)):
+        row, own = residuals[graph], norms[graph]
+        for other in range(len(norms)):
+            square = own + norms[other] - np.float32(2) * row[other]
+            # What is left of a perfect rhythm is rounding error, and must not be tested.
+            row[other] = np.sqrt(square) if square > rounding else np.float32(0)
+        row[graph] = 0
     return residuals
 
 

@@ -9,7 +9,7 @@ SPREAD_CAP = 3.5
 
 
 @vector_kernel
-def _chernoff(score: float, freedom: float) -> float:
+def chernoff(score: float, freedom: float) -> float:
     """Minus the log of the bound on a chi-squared tail, `score` standard deviations above its mean."""
     excess = max(score, 0.0) * np.sqrt(2 / freedom)
     return freedom / 2 * (excess - np.log1p(excess))
@@ -20,7 +20,7 @@ def screen_means(white: np.ndarray) -> float:
     count, freedom = white.shape
     before = np.arange(1, count)
     largest = ((white.cumsum(axis=0)[:-1] ** 2).sum(axis=1) * count / (before * (count - before))).max()
-    return _chernoff((largest - freedom) / np.sqrt(2 * freedom), float(freedom))
+    return chernoff((largest - freedom) / np.sqrt(2 * freedom), float(freedom))
 
 
 @vector_kernel
@@ -67,7 +67,7 @@ def screen(sums: np.ndarray, held: int) -> tuple[float, float]:
     best = largest.view(np.float32)
     if centred_squares > 1e-13 * squares:
         score = np.sqrt(best[0] * n * (n - 1) * (n - 2) * (n - 3) / (2 * centred_squares))
-        shift = _chernoff(score, max(total**2 / (n * (n - 1)) / centred_squares, 1.0))
+        shift = chernoff(score, max(total**2 / (n * (n - 1)) / centred_squares, 1.0))
     if row_scale:
         spread = best[1] * n * (n - 1) / (spread_squares - spread_total**2 / n) / 2
     return shift, spread

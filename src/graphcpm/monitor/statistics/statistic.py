@@ -8,6 +8,7 @@ import numpy as np
 
 from graphcpm.monitor.settings import POINT_METHODS
 from graphcpm.monitor.statistics.cache import DistanceCache
+from graphcpm.monitor.statistics.residual_screen import screen_residuals
 from graphcpm.monitor.statistics.splits import mean_statistics
 
 # Rows of caution, unit, tilt and stake. Caution is in standard deviations of a similarity: the lower, the more
@@ -77,6 +78,16 @@ class Statistic(ABC):
     @abstractmethod
     def screen(self, recent: Recent, view: int) -> float:
         """A quick estimate of the log evidence among the graphs under test."""
+
+    def screen_residuals(
+        self, recent: Recent, view: int, period: int, coefficients: Sequence[float], since: int, averages: np.ndarray
+    ) -> float:
+        """The same for residuals. The graphs from index `since` are added to the moving `averages`."""
+        cache = recent.caches[view]
+        shift, spread = screen_residuals(
+            cache.matrix, cache.stop - cache.held, since, cache.stop, period, np.array(coefficients, float), averages
+        )
+        return shift + spread * self.sees_spread
 
     @abstractmethod
     def kernel(
