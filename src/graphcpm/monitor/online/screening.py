@@ -63,7 +63,7 @@ def _residuals_promise(window: Window, memory: Memory, threshold: float) -> bool
 def has_stepped(window: Window, views: Sequence[int]) -> bool:
     """Whether the newest few graphs lie twice as far from those just before as these do from each other."""
     first = max(window.stop - _AFTER_STEP - _BEFORE_STEP, window.first)
-    return any([_has_stepped(window.caches[view].matrix, first, window.stop) for view in views])
+    return any(_has_stepped(window.caches[view].matrix, first, window.stop) for view in views)
 
 
 @kernel
