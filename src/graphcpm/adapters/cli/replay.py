@@ -1,5 +1,6 @@
 """`graphcpm replay`."""
 
+import os
 import time
 from itertools import chain
 from pathlib import Path
@@ -62,14 +63,20 @@ def replay(
 
 
 def _replay_files(paths: list[str], config: "Config", report: Path | None) -> None:
+    from graphcpm.adapters.common.workers import usable_cores
     from graphcpm.adapters.terminal.output import CommandOutput
 
+    # The events of a pipe must not wait for more input, as they would on their way through workers.
+    is_live = any(
+        path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))) for path in paths
+    )
     with CommandOutput("replay", report) as output:
-        output.monitor(output.read(paths, config), config)
+        output.monitor(output.read(paths, config), config, 1 if is_live else usable_cores())
 
 
 def _replay_history(config: "Config", start: str | None, end: str | None, report: Path | None) -> None:
     from graphcpm.adapters.cli.time_range import requested_instants
+    from graphcpm.adapters.common.workers import usable_cores
     from graphcpm.adapters.runtime.checks import check_prometheus_sources, prometheus_sources
     from graphcpm.adapters.sources.prometheus.replay import read_history
     from graphcpm.adapters.terminal.output import CommandOutput
@@ -88,4 +95,4 @@ def _replay_history(config: "Config", start: str | None, end: str | None, report
         records = output.count(items, 0 if has_streams else sum(map(len, ranges.values())))
         if (first := next(records, None)) is None:
             raise RunError("every graph was rejected")
-        output.monitor(chain([first], records), config)
+        output.monitor(chain([first], records), config, usable_cores())

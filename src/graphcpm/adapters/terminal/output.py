@@ -5,6 +5,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from io import TextIOWrapper
 from pathlib import Path
@@ -18,10 +19,10 @@ from graphcpm.adapters.common.text import printable
 from graphcpm.adapters.formats.diagnosis.notes import FEWEST_GRAPHS, ReadingNotes
 from graphcpm.adapters.formats.recordings import Recording
 from graphcpm.adapters.page.report import Report
-from graphcpm.adapters.pipeline import Pipeline
 from graphcpm.adapters.settings.config import Config
 from graphcpm.adapters.terminal.endings import INTERRUPTED, discard_stdout, is_interrupt
 from graphcpm.adapters.terminal.lines import event_lines, plural
+from graphcpm.adapters.terminal.parallel import replay_records
 from graphcpm.adapters.terminal.progress import ProgressLine
 from graphcpm.monitor.events import Event
 
@@ -115,14 +116,19 @@ class CommandOutput:
         self._graphs += 1
         self._streams[stream] += 1
 
-    def monitor(self, records: Iterable[Record], config: Config) -> None:
+    def monitor(self, records: Iterable[Record], config: Config, cores: int = 1) -> None:
         """Feed the records to the online detector, and emit what it says."""
-        pipeline = Pipeline(config.geometry(), [self.report] if self.report else [])
-        for record in records:
-            for event in pipeline.feed(record):
-                self.emit(event)
+        tested = Counter[str]()
+        try:
+            with closing(replay_records(records, config.geometry(), self.report, cores)) as results:
+                for record, events in results:
+                    tested[record.stream] += 1
+                    for event in events:
+                        self.emit(event)
+        finally:  # after Ctrl-C, more may have been read
+            self._streams, self._graphs = tested, tested.total()
         self._require_graphs(FEWEST_GRAPHS)
-        if untested := sum(monitor.status().warming_up for monitor in pipeline.monitors.values()):
+        if untested := sum(count < FEWEST_GRAPHS for count in tested.values()):
             self.say(f"{plural(untested, 'stream')} had too few graphs to be tested.")
 
     def progress(self, activity: str, done: int, total: int) -> None:

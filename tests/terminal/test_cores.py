@@ -1,0 +1,102 @@
+"""Several cores give what one gives."""
+
+import gzip
+import math
+import multiprocessing
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import closing
+
+import psutil
+import pytest
+from support.daemon import feed, until
+from typer.testing import CliRunner
+
+from graphcpm.adapters.cli import scan
+from graphcpm.adapters.cli.app import app
+from graphcpm.adapters.common import workers
+from graphcpm.adapters.common.errors import RunError
+from graphcpm.adapters.common.workers import map_in_workers
+from graphcpm.adapters.terminal import parallel, progress
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems use one core")
+FEEDS = [feed(name, regimes=3, length=40, seed=seed) for seed, name in enumerate("abcd")]
+INTERLEAVED = [line for lines in zip(*FEEDS, strict=True) for line in lines]
+IN_RUNS = [line for lines in FEEDS for line in lines]
+
+
+@pytest.fixture
+def run_on(monkeypatch):
+    """Runs a command as if its input were large. Gives its stdout, its stderr without times, and its error."""
+    monkeypatch.setattr(parallel, "_BYTES_BEFORE_FORKING", 100_000)
+    monkeypatch.setattr(workers, "_TASK_BYTES", 10_000)
+    monkeypatch.setattr(scan, "_GRAPHS_WORTH_A_WORKER", 100)
+    monkeypatch.setattr(progress, "_LOG_SECONDS", math.inf)
+    forks, fork = [], os.fork
+    monkeypatch.setattr(os, "fork", lambda: forks.append(1) or fork())
+
+    def run(cores, *words, **options):
+        forks.clear()
+        monkeypatch.setattr(workers, "usable_cores", lambda: cores)
+        result = CliRunner().invoke(app, [*map(str, words), "--set", "detector.permutations=99"], **options)
+        assert not multiprocessing.active_children()
+        return len(forks), result.stdout, re.sub(r"[\d.]+ s\.", "", result.stderr), repr(result.exception)
+
+    return run
+
+
+@pytest.mark.parametrize(("command", "lines"), [("replay", INTERLEAVED), ("replay", IN_RUNS), ("scan", INTERLEAVED)])
+def test_the_same_events_and_report(run_on, tmp_path, command, lines):
+    (tmp_path / "feed.jsonl").write_bytes(b"".join([*lines, b"rubbish\n", *feed("short")[:5]]))
+    words = command, tmp_path / "feed.jsonl", "--report", tmp_path / "report.html"
+    forks, *expected = run_on(1, *words)
+    assert (forks, expected[2]) == (0, "None")
+    assert all(f'"stream": "{name}"' in expected[0] for name in "abcd")
+    page = words[-1].read_bytes()
+    assert run_on(3, *words) == (3, *expected)
+    assert words[-1].read_bytes() == page
+
+
+def test_a_file_that_is_cut_off_gives_the_events_before_that(run_on, tmp_path):
+    (tmp_path / "1.jsonl").write_bytes(b"".join(INTERLEAVED[:240]))
+    (tmp_path / "2.jsonl.gz").write_bytes(gzip.compress(b"".join(INTERLEAVED[240:]))[:-100])
+    _, *expected = run_on(1, "replay", tmp_path)
+    assert expected[0]
+    assert "cut off" in expected[2]
+    assert run_on(2, "replay", tmp_path) == (2, *expected)
+
+
+def test_a_pipe_and_a_single_stream_start_no_worker(run_on, tmp_path):
+    (tmp_path / "feed.jsonl").write_bytes(b"".join(FEEDS[0]))
+    assert run_on(2, "replay", tmp_path)[::3] == run_on(2, "scan", tmp_path)[::3] == (0, "None")
+    assert run_on(2, "replay", "-", input=b"".join(INTERLEAVED))[::3] == (0, "None")
+
+
+@pytest.mark.parametrize(
+    ("fail", "error"), [(lambda: 1 / 0, ZeroDivisionError), (lambda: os.kill(os.getpid(), signal.SIGKILL), RunError)]
+)
+def test_a_worker_that_fails_is_reported_after_the_earlier_results(fail, error):
+    results = map_in_workers(lambda number: fail() if number == 7 else -number, range(20), 3, key=int)
+    with closing(results):
+        assert [next(results) for _ in range(7)] == [(number, -number) for number in range(7)]
+        with pytest.raises(error):
+            next(results)
+    assert not multiprocessing.active_children()
+
+
+@pytest.mark.skipif(workers.usable_cores() < 2, reason="there is one core")
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_workers_end_with_the_command(tmp_path, ending):
+    large = [line for name in "ab" for line in feed(name, regimes=1, length=5, nodes=100)]
+    (tmp_path / "feed.jsonl.gz").write_bytes(gzip.compress(b"".join(large)) * 500)
+    words = [sys.executable, "-m", "graphcpm", "replay", str(tmp_path)]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, process_group=0) as command:
+        until(psutil.Process(command.pid).children, 300)
+        # A terminal sends Ctrl-C to the whole group.
+        (os.killpg if ending == signal.SIGINT else os.kill)(command.pid, ending)
+        errors = command.communicate(timeout=90)[1].decode()  # which waits for the workers, as they share the pipe
+    assert "Traceback" not in errors
+    assert (command.returncode, "Interrupted" in errors) == ((130, True) if ending == signal.SIGINT else (-9, False))
