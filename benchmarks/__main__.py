@@ -5,9 +5,10 @@ import sys
 
 from benchmarks.common import parser_for
 
-SPEED = ["peer_speed", "replay", "decoding", "edge_log", "prometheus", "daemon", "alignment", "scaling", "page"]
-SPEED += ["traces", "cluster", "soak"]
+SPEED = ["peer_speed", "replay", "decoding", "edge_log", "prometheus", "daemon", "alignment", "scaling", "sizing"]
+SPEED += ["alerts", "traces", "cluster", "soak"]
 ACCURACY = ["incidents", "local_false_alarms", "delay", "false_alarms", "kills", "scan_level", "bounds", "reproduction"]
+ACCURACY += ["recordings"]
 
 parser = parser_for(__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(SPEED + ACCURACY)}")

@@ -120,18 +120,18 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--streams", type=int, default=1, help="streams that share the graphs of the speed test")
     parser.add_argument("--sources", nargs="+", choices=SOURCES, default=SOURCES)
     options = parser.parse_args(argv)
-    total, changes = (10_000, 10) if options.quick else (50_000, 100)
+    total, changes = (5000, 10) if options.quick else (30_000, 40)
     steady = lines_of(BlockModel(), total, options.streams)
     regimes = [{"inside": 0.1, "across": 0.3}, {"inside": 0.3, "across": 0.1}]
     changing = lines_of(with_changes(BlockModel(), count(150, 150), regimes), 150 * changes + 100)
     replay, replay_cpu = replay_seconds(steady)
     print(f"{total:,} graphs of 40 nodes and about 160 edges; alerts on {changes} changes at {PACE} graphs/s.\n")
-    print("| Input | Graphs/s | Time / replay | CPU / replay | Alerts | Median delay, ms | 99th percentile, ms |")
+    print("| Input | Graphs/s | Time / replay | CPU / replay | Alerts | Median delay, ms | Longest, ms |")
     print("|---|---:|---:|---:|---:|---:|---:|")
     print(f"| replay | {total / replay:,.0f} | 1 | 1 | | | |", flush=True)
     for kind in options.sources:
         (elapsed, cpu), delays = daemon_seconds(kind, steady), alert_delays(kind, changing)
-        median, high = 1000 * np.percentile(delays, [50, 99])
+        median, high = 1000 * np.percentile(delays, [50, 100])
         speed = f"{total / elapsed:,.0f} | {elapsed / replay:.2f} | {cpu / replay_cpu:.2f}"
         print(f"| {kind} | {speed} | {len(delays)} | {median:.0f} | {high:.0f} |", flush=True)
 

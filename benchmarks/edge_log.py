@@ -30,19 +30,18 @@ def least_cpu_seconds(works: list[Callable[[], object]], repeats: int) -> list[f
     return least
 
 
-def write_log(path: Path, rows: int, per_minute: int, iso: bool, attributes: bool, shuffled: bool) -> None:
+def write_log(path: Path, rows: int, per_minute: int, shuffled: bool) -> None:
     rng = np.random.default_rng(0)
     seconds = START + np.sort(rng.integers(0, rows // per_minute * 60, rows))
     ends = rng.integers(0, SERVICES, (CALLS, 2))[rng.integers(0, CALLS, rows)]
     columns = {
-        "time": np.datetime_as_string(seconds.astype("M8[s]"), timezone="UTC") if iso else seconds,
+        "time": np.datetime_as_string(seconds.astype("M8[s]"), timezone="UTC"),
         "source": np.char.add("service-", ends[:, 0].astype(str)),
         "target": np.char.add("service-", ends[:, 1].astype(str)),
+        "bytes": rng.lognormal(8, 1, rows).astype(int),
+        "latency": rng.lognormal(3, 0.5, rows).round(2),
+        "method": rng.choice(["GET", "POST"], rows, p=[0.9, 0.1]),
     }
-    if attributes:
-        columns["bytes"] = rng.lognormal(8, 1, rows).astype(int)
-        columns["latency"] = rng.lognormal(3, 0.5, rows).round(2)
-        columns["method"] = rng.choice(["GET", "POST"], rows, p=[0.9, 0.1])
     order = rng.permutation(rows) if shuffled else slice(None)
     with path.open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -71,15 +70,13 @@ def main(argv: list[str] | None = None) -> None:
     parser = parser_for(__doc__)
     quick = parser.parse_args(argv).quick
     rows = 40_000 if quick else 1_000_000
-    cases = {  # rows a minute, ISO times, attributes, shuffled
-        "Unix time, source, target": (2000, False, False, False),
-        "ISO time, two numbers and a label": (2000, True, True, False),
-        "The same, shuffled": (2000, True, True, True),
-        "The same, in order, busier": (20_000, True, True, False),
-        "The same, in order, quieter": (200, True, True, False),
+    cases = {  # rows a minute, shuffled
+        "In order": (2000, False),
+        "Shuffled": (2000, True),
+        "In order, quieter": (200, False),
     }
     config = load_config(None, ["input.snapshot=1m"])
-    print(f"{rows:,} rows of {CALLS} calls among {SERVICES} services, one graph a minute.\n")
+    print(f"{rows:,} rows of {CALLS} calls among {SERVICES} services, with ISO times, two numbers and a label.\n")
     print("| Log | Rows per graph | Replay, rows/s | Reading / csv.reader | Replay / csv.reader |")
     print("|---|---:|---:|---:|---:|")
     with tempfile.TemporaryDirectory() as folder:

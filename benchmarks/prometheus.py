@@ -1,4 +1,4 @@
-"""A week of 1,000 edges from a real Prometheus, beside the time that Prometheus takes to answer the same queries."""
+"""Two days of 1,000 edges from a real Prometheus, beside the time that Prometheus takes to answer the same queries."""
 
 import json
 import os
@@ -68,7 +68,7 @@ def measure(server: PrometheusServer, end: int) -> None:
 
 
 def main(argv: list[str] | None = None) -> None:
-    edges, days = (100, 1) if parser_for(__doc__).parse_args(argv).quick else (1000, 7)
+    edges, days = (100, 1) if parser_for(__doc__).parse_args(argv).quick else (1000, 2)
     with tempfile.TemporaryDirectory() as folder:
         backfill(Path(folder), service_graph(edges, days * 86_400))
         with PrometheusServer(Path(folder)) as server:
