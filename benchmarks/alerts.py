@@ -68,7 +68,10 @@ def main(argv: list[str] | None = None) -> None:
     ]
     for name in ("AIDS", "Mutagenicity") if options.data else ():
         feed = molecules(options.data, name)
-        cases += [(f"{name} molecules", feed, []), ("With `max_distances = 120`", feed, ["detector.max_distances=120"])]
+        cases += [
+            (f"{name} molecules", feed, []),
+            ("With `max_distances = 20000`", feed, ["detector.max_distances=20000"]),
+        ]
     rows = (row(*case, trials=2 if options.quick else 10) for case in cases)
     table(["Change", "Median ms", "`graph_domain` confirms it"], rows)
 

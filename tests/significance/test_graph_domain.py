@@ -132,11 +132,11 @@ def test_frechet_means_stay_within_the_budget():
     assert (domain["subsampled"], domain["p_value"]) == (True, 0.0005)
 
 
-def test_large_graphs_get_fewer_alignments():
-    graphs = [nx.gnm_random_graph(150, 200, seed=seed) for seed in range(40)]
+@pytest.mark.parametrize(("nodes", "distances"), [(10, 780), (30, 465), (150, 120)])
+def test_large_graphs_get_fewer_alignments(nodes, distances):
+    graphs = [nx.gnm_random_graph(nodes, nodes, seed=seed) for seed in range(40)]
     domain = graph_domain(*prepare(graphs, 20, "e-cpm", nodes="anonymous", views=["structure"]))
-    assert domain["subsampled"]
-    assert 120 <= domain["distances"] <= 2000 * 2500 / 150**2
+    assert (domain["distances"], domain["subsampled"]) == (distances, nodes > 10)
 
 
 def test_a_period_permutes_within_phases():

@@ -25,7 +25,7 @@ from graphcpm.monitor.statistics.similarity import whiten
 
 _MOST_GRAPHS = 1024  # each permutation takes time in their square
 _MOST_ELEMENTS = 2_000_000  # nodes and edges in the graphs of one Fréchet mean
-_USUAL_PAIRS = 2500  # pairs of nodes and of edges that an alignment may compare and still count as one distance
+_USUAL_PAIRS = 250  # pairs of nodes and of edges that an alignment may compare and still count as one distance
 _FEWEST_DISTANCES = 120  # among 16 graphs
 _SHORTEST_SEGMENT = 10  # graphs between the split and E-divisive's right end
 
