@@ -39,11 +39,15 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, with strict floating point, and keep the result on disk."""
-    return _compile(function)
+    return _compile(function, fastmath=False)  # unless this is said, numba inherits it from the first caller
 
 
 def vector_kernel(function: Function) -> Function:
-    """Like `kernel`, for loops whose sums should use vector instructions."""
+    """Like `kernel`, for loops whose sums should use vector instructions.
+
+    Call it from Python only, and make its helpers `leaf`s that no strict kernel shares. Inside another kernel, its
+    sums would round in one way when freshly compiled and in another when loaded from the cache.
+    """
     return _compile(function, fastmath=_REORDER)
 
 

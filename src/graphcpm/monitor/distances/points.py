@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from graphcpm.monitor.compiled import vector_kernel
+from graphcpm.monitor.compiled import kernel, vector_kernel
 from graphcpm.monitor.distances.view import FARTHEST, Embedding
 from graphcpm.monitor.graphs.convert import POINT_ATTRIBUTE
 from graphcpm.monitor.graphs.features import Encoder, scale_numbers, scales_of
@@ -24,14 +24,13 @@ def _measure(slot: int, points: np.ndarray, out: np.ndarray) -> None:
         out[other] = np.sqrt(np.float32(min(squares[other], FARTHEST**2)))
 
 
-@vector_kernel
-def _scale_and_measure(slot: int, numbers: np.ndarray, scales: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+@kernel
+def _place(slot: int, numbers: np.ndarray, scales: np.ndarray, points: np.ndarray) -> None:
     point, expected = np.zeros((1, len(points))), scales.shape[1]
     scale_numbers(numbers[:1], scales, point, 0)
     point[0, expected] = (numbers.shape[1] - expected) * _LENGTH_STEP * np.sqrt(expected)
     for part in range(len(points)):
         points[part, slot] = point[0, part]
-    _measure(slot, points, out)
 
 
 class PointView:
@@ -85,5 +84,6 @@ class VectorView(PointView):
         numbers = None if column is None else column.numbers
         if numbers is None:
             numbers = np.full((1, self._scales.shape[1]), -1e300)
-        _scale_and_measure(slot, numbers, self._scales, self.points, self._out)
+        _place(slot, numbers, self._scales, self.points)
+        _measure(slot, self.points, self._out)
         return self._out
