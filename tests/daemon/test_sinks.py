@@ -14,7 +14,7 @@ from graphcpm.adapters.common.records import Origin, Rejection
 from graphcpm.adapters.runtime.stream_table import MOST_CULPRITS, StreamSnapshot
 from graphcpm.adapters.settings.sinks import AlertmanagerSinkSettings, FileSinkSettings, WebhookSinkSettings
 from graphcpm.adapters.sinks.alertmanager import AlertmanagerSink
-from graphcpm.adapters.sinks.base import Entry, SinkError
+from graphcpm.adapters.sinks.base import OutboxEntry, SinkError
 from graphcpm.adapters.sinks.dead_letters import DeadLetterFile
 from graphcpm.adapters.sinks.file import FileSink
 from graphcpm.adapters.sinks.posting import Poster
@@ -156,7 +156,7 @@ class AlertmanagerRig:
     monotonic = time
 
     def entries(self, *events, age=0):
-        return [Entry(0, event, b"", self.now - age) for event in events]
+        return [OutboxEntry(0, event, b"", self.now - age) for event in events]
 
     def step(self, seconds, *entries):
         """The alerts that were posted, each with the seconds that it has left."""
@@ -221,7 +221,7 @@ def test_the_culprits_of_a_stream_are_bounded_in_number_and_length():
 
 @pytest.mark.parametrize("rotated", ["events.jsonl.1", "events-20260301.jsonl"])
 def test_the_file_sink_finds_what_it_wrote_before_a_rotation(tmp_path, rotated):
-    entries = [Entry(number, {}, b"event %d\n" % number, 0) for number in (1, 2, 3)]
+    entries = [OutboxEntry(number, {}, b"event %d\n" % number, 0) for number in (1, 2, 3)]
     append(tmp_path / rotated, [entries[0].line, entries[1].line])
     append(tmp_path / "events-2.jsonl", [entry.line for entry in entries])
     assert FileSink("file", FileSinkSettings(type="file", path=tmp_path / "events.jsonl")).resume([], entries) == 2

@@ -30,7 +30,7 @@ _SPLIT_LINE = re.compile(rb'\{"stream": .*, "statistic": \S+, "p_value": \S+\}\r
 _GRAPHS_WORTH_A_WORKER = 1000  # besides those of the longest stream
 
 
-class _Scanned(NamedTuple):
+class _ShownScan(NamedTuple):
     """The part of a `ScanResult` that is shown, which a worker can send."""
 
     statistics: "np.ndarray"
@@ -85,17 +85,19 @@ def scan(
 
 def _scanned(
     streams: dict[str, list["Observation"]], config: "Config", output: "CommandOutput"
-) -> Generator[tuple[str, _Scanned], None, None]:
+) -> Generator[tuple[str, _ShownScan], None, None]:
     from graphcpm.adapters.common.workers import map_in_workers
     from graphcpm.monitor.offline.scan import scan_stream
 
     cores, done = _cores_for([len(observations) for observations in streams.values()], config), 0
 
-    def scan_one(stream: str) -> _Scanned:
+    def scan_one(stream: str) -> _ShownScan:
         progress = output.progress if cores == 1 else lambda *_: None
         result = scan_stream(stream, streams[stream], config.geometry(), config.scan, progress)
         described = ((event, finding if output.report else None) for event, finding in result.described())
-        return _Scanned(result.statistics, result.p_values, result.method, described if cores == 1 else list(described))
+        return _ShownScan(
+            result.statistics, result.p_values, result.method, described if cores == 1 else list(described)
+        )
 
     def show_progress() -> None:
         output.progress("Scanning", done, len(streams))
@@ -130,7 +132,7 @@ def _by_stream(records: Iterable["Record"], config: "Config") -> dict[str, list[
     return streams
 
 
-def _split_lines(stream: str, result: _Scanned, times: Sequence[float | None]) -> Iterable[str]:
+def _split_lines(stream: str, result: _ShownScan, times: Sequence[float | None]) -> Iterable[str]:
     from graphcpm.monitor.events import moment
 
     for index, (statistic, p_value) in enumerate(zip(result.statistics, result.p_values, strict=True)):

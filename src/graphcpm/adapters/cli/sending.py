@@ -10,7 +10,7 @@ from typing import NamedTuple
 from graphcpm.adapters.settings.config import Config
 from graphcpm.adapters.settings.daemon import by_name
 from graphcpm.adapters.settings.fields import split_address
-from graphcpm.adapters.sinks.base import Entry, EventRefusedError, Sink, SinkError
+from graphcpm.adapters.sinks.base import EventRefusedError, OutboxEntry, Sink, SinkError
 from graphcpm.adapters.sinks.build import DEFAULT_SINKS, build_sink
 from graphcpm.adapters.sinks.refused import RefusedEvents, read_refusal, refused_root, sinks_with_refusals
 from graphcpm.monitor.events import Event
@@ -26,7 +26,7 @@ class Attempt(NamedTuple):
 def send_test_alert(config: Config) -> Iterator[Attempt]:
     """One attempt through every sink, whatever types of event it is set to take."""
     event = _test_event()
-    entry = Entry(0, event, json.dumps(event).encode() + b"\n", time.time())
+    entry = OutboxEntry(0, event, json.dumps(event).encode() + b"\n", time.time())
     for name, sink in _sinks(config).items():
         try:
             sink.send([entry])

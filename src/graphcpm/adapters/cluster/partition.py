@@ -11,7 +11,7 @@ from graphcpm.adapters.common.pieces import STREAM, Changes, MissingPieceError, 
 from graphcpm.adapters.net.kafka_position import Position
 from graphcpm.adapters.runtime.context import RuntimeContext
 from graphcpm.adapters.runtime.stream_group import StreamGroup
-from graphcpm.adapters.sinks.base import Entry
+from graphcpm.adapters.sinks.base import OutboxEntry
 from graphcpm.adapters.sinks.outbox import EVENT, decode_entry, encode_entry
 from graphcpm.adapters.state.compatibility import SHAPE, encoded_shape, require_same_shape
 from graphcpm.adapters.telemetry.log import log
@@ -35,7 +35,7 @@ class PartitionState:
         self.quiet_since = time.monotonic()
         self._place, self._changelog, self._context = place, changelog, context
         self._dormant = {name.removeprefix(STREAM) for name in changelog.names(STREAM)}
-        self._undelivered: dict[str, Entry] = {}
+        self._undelivered: dict[str, OutboxEntry] = {}
         with reading(place):
             require_same_shape(changelog, context.config, f"the state of {place}", _REMEDY)
             shape = encoded_shape(context.config)
@@ -48,7 +48,7 @@ class PartitionState:
         self.carry([context.outbox.add(one.event, None, one.raised) for one in sorted(saved, key=lambda e: e.raised)])
         self._saved_events = set(self._undelivered)
 
-    def carry(self, entries: Sequence[Entry]) -> None:
+    def carry(self, entries: Sequence[OutboxEntry]) -> None:
         """Sends events at once, and keeps them in the state until they have arrived, for whoever takes over."""
         self._undelivered |= {EVENT + blake2b(entry.line, digest_size=12).hexdigest(): entry for entry in entries}
         self.group.publish()

@@ -18,8 +18,8 @@ from typing import Any, NamedTuple, TypeVar
 from graphcpm.adapters.common.errors import RunError
 from graphcpm.monitor.compiling import before_first_compile
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+Input = TypeVar("Input")
+Output = TypeVar("Output")
 
 _MOST_WORKERS = 16  # one process reads for all, and cannot keep more of them busy
 _TASK_BYTES = 1 << 19
@@ -58,10 +58,10 @@ def _serve(work: Callable[[Any], Any], connection: Connection, parents_ends: Seq
             connection.send(results)
 
 
-class _Worker:
+class _ForkedWorker:
     """A process, and a thread that hands it one task after another."""
 
-    def __init__(self, work: Callable[[Any], Any], earlier: Sequence["_Worker"]) -> None:
+    def __init__(self, work: Callable[[Any], Any], earlier: Sequence["_ForkedWorker"]) -> None:
         self.connection, theirs = multiprocessing.Pipe()
         ends = [worker.connection for worker in (*earlier, self)]
         self._process = multiprocessing.get_context("fork").Process(target=_serve, args=(work, theirs, ends))
@@ -93,9 +93,11 @@ class _Worker:
         self.connection.close()
 
 
-class _Batch(NamedTuple):
-    items: list[tuple[Any, _Worker]]
-    tasks: dict[_Worker, Future[list[Any]]]
+class _Round(NamedTuple):
+    """Consecutive items, dealt out as one task for each worker."""
+
+    items: list[tuple[Any, _ForkedWorker]]
+    tasks: dict[_ForkedWorker, Future[list[Any]]]
     size: int
     failure: Exception | None
     """What was raised in place of the next item."""
@@ -113,19 +115,19 @@ class _Batch(NamedTuple):
 
 
 def map_in_workers(
-    work: Callable[[Item], Result],
-    items: Iterable[Item],
+    work: Callable[[Input], Output],
+    items: Iterable[Input],
     count: int,
-    key: Callable[[Item], Hashable],
-    size: Callable[[Item], int] | None = None,
+    key: Callable[[Input], Hashable],
+    size: Callable[[Input], int] | None = None,
     on_wait: Callable[[], None] = lambda: None,
-) -> Generator[tuple[Item, Result], None, None]:
+) -> Generator[tuple[Input, Output], None, None]:
     """Each item with its result. Close the generator to end the workers.
 
     Each worker starts as a copy of this process, and gets all the items of some keys, in order. An error, in `work`
     or in `items`, is raised after the results before it. `size` gives an item's bytes; without it, each is a task.
     """
-    workers: list[_Worker] = []
+    workers: list[_ForkedWorker] = []
     try:
         if count > 1:
             # Workers inherit the mask, so Ctrl-C reaches only this process, which ends them.
@@ -133,11 +135,11 @@ def map_in_workers(
             try:
                 with suppress(OSError):  # out of processes or memory: go on with those that started
                     while len(workers) < count:
-                        workers.append(_Worker(work, workers))
+                        workers.append(_ForkedWorker(work, workers))
             finally:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         if workers:
-            yield from _in_order(_batches(iter(items), workers, key, size), workers, on_wait)
+            yield from _in_order(_rounds(iter(items), workers, key, size), workers, on_wait)
         else:
             yield from ((item, work(item)) for item in items)
     finally:
@@ -145,11 +147,14 @@ def map_in_workers(
             worker.close()
 
 
-def _batches(
-    items: Iterator[Item], workers: list[_Worker], key: Callable[[Item], Hashable], size: Callable[[Item], int] | None
-) -> Iterator[_Batch]:
+def _rounds(
+    items: Iterator[Input],
+    workers: list[_ForkedWorker],
+    key: Callable[[Input], Hashable],
+    size: Callable[[Input], int] | None,
+) -> Iterator[_Round]:
     """Each is submitted as it is made."""
-    owners: dict[Hashable, _Worker] = defaultdict(lambda: workers[len(owners) % len(workers)])
+    owners: dict[Hashable, _ForkedWorker] = defaultdict(lambda: workers[len(owners) % len(workers)])
     ending: Exception | None = None
     while ending is None:
         listed, tasks, total = [], defaultdict(list), 0
@@ -162,16 +167,16 @@ def _batches(
         except Exception as error:
             ending = error
         submitted = {worker: worker.submit(task) for worker, task in tasks.items()}
-        yield _Batch(listed, submitted, total, None if isinstance(ending, StopIteration) else ending)
+        yield _Round(listed, submitted, total, None if isinstance(ending, StopIteration) else ending)
 
 
 def _in_order(
-    batches: Iterator[_Batch], workers: list[_Worker], on_wait: Callable[[], None]
+    rounds: Iterator[_Round], workers: list[_ForkedWorker], on_wait: Callable[[], None]
 ) -> Iterator[tuple[Any, Any]]:
     """Reads far ahead only while a worker lacks work, as when each key's items come in one run."""
-    waiting: deque[_Batch] = deque()
-    for batch in batches:
-        waiting.append(batch)
+    waiting: deque[_Round] = deque()
+    for submitted in rounds:
+        waiting.append(submitted)
         while waiting and (
             all(task.done() for task in waiting[0].tasks.values())
             or all(worker.has_enough for worker in workers)

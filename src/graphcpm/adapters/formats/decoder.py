@@ -8,7 +8,7 @@ from typing import Any
 from graphcpm.adapters.common.problems import OverLimit, Undecodable, Unreadable, reject
 from graphcpm.adapters.common.records import Origin
 from graphcpm.adapters.formats.base import Channel, Decoded, Format, FormatContext, Item
-from graphcpm.adapters.formats.json.json_text import STARTS_JSON, Found, decode_object, end_of_line
+from graphcpm.adapters.formats.json.json_text import STARTS_JSON, FoundObject, decode_object, end_of_line
 from graphcpm.adapters.formats.registry import FORMATS
 from graphcpm.adapters.formats.tables.declarations import as_declared
 from graphcpm.adapters.formats.tables.row_reader import RowReader
@@ -106,7 +106,7 @@ class Decoder:
         else:
             yield from self._object(document, line, origin, channel)
 
-    def _objects(self, found: Iterator[Found], origin: Origin, channel: Channel) -> Decoded:
+    def _objects(self, found: Iterator[FoundObject], origin: Origin, channel: Channel) -> Decoded:
         for number, text, problem in found:
             place = origin._replace(line=number)
             try:

@@ -17,7 +17,7 @@ from graphcpm.monitor.graphs.columns import Column
 from graphcpm.monitor.graphs.graph import Graph
 from graphcpm.monitor.graphs.schema import Attribute
 
-Lines = Iterator[tuple[str, str]]
+LabelledLines = Iterator[tuple[str, str]]
 
 _STREAMS_SHOWN, _ITEMS_SHOWN = 10, 20
 _GRAPHS_MONITORED, _GRAPHS_KEPT = 2000, 64
@@ -83,7 +83,7 @@ class Inspection:
     def why_unusable(self) -> str | None:
         return None if self._counts else self._recording.notes.why_unusable(next(iter(self._examples.values()), None))
 
-    def lines(self) -> Lines:
+    def lines(self) -> LabelledLines:
         """Pairs of a label and its text."""
         recording = self._recording.notes
         alike: dict[tuple[str, Layout | None], list[str]] = {}
@@ -124,7 +124,7 @@ class Inspection:
             return f"{name} ({'attribute' if self._config.input.snapshot else 'channel'})"
         return name if name == role else f"{name} ({role})"
 
-    def _stream_lines(self, name: str, stream: _StreamSummary) -> Lines:
+    def _stream_lines(self, name: str, stream: _StreamSummary) -> LabelledLines:
         status, sample = self._pipeline.monitors[name].status(), stream.sample
         times = "" if stream.first_time is None else f", {rfc3339(stream.first_time)} to {rfc3339(stream.last_time)}"
         empty = f", {stream.nodes[0]:,} of them empty" if stream.nodes[0] else ""

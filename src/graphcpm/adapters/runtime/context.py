@@ -13,7 +13,7 @@ from graphcpm.adapters.runtime.outcome import Outcome
 from graphcpm.adapters.runtime.stream_table import StreamTable
 from graphcpm.adapters.settings.config import Config
 from graphcpm.adapters.settings.sinks import SinkSettings
-from graphcpm.adapters.sinks.base import Entry
+from graphcpm.adapters.sinks.base import OutboxEntry
 from graphcpm.adapters.sinks.build import DEFAULT_SINKS
 from graphcpm.adapters.sinks.delivery import DeliveryWorker
 from graphcpm.adapters.sinks.dispatch import Dispatch
@@ -63,7 +63,7 @@ class RuntimeContext:
     def outbox_is_full(self) -> bool:
         return self.outbox.undelivered >= self.config.limits.undelivered_events
 
-    def account(self, source: str, outcome: Outcome, arrived: float) -> list[Entry]:
+    def account(self, source: str, outcome: Outcome, arrived: float) -> list[OutboxEntry]:
         """Counts the outcome, logs its rejections, and puts its events into the outbox."""
         self.metrics.accepted.inc(len(outcome.accepted))
         for rejection in outcome.rejections:

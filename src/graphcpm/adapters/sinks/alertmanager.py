@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from graphcpm.adapters.common.incidents import culprit_label, ended_id, is_recovery
 from graphcpm.adapters.page.links import alert_url
 from graphcpm.adapters.settings.sinks import AlertmanagerSinkSettings
-from graphcpm.adapters.sinks.base import Entry, Sink
+from graphcpm.adapters.sinks.base import OutboxEntry, Sink
 from graphcpm.adapters.sinks.posting import Poster
 from graphcpm.monitor.events import Event, rfc3339
 
@@ -36,13 +36,13 @@ class AlertmanagerSink(Sink):
         self._firing: dict[str, _Firing] = {}
         self._next_repeat = 0.0
 
-    def resume(self, sent: Sequence[Entry], waiting: Sequence[Entry]) -> int:
+    def resume(self, sent: Sequence[OutboxEntry], waiting: Sequence[OutboxEntry]) -> int:
         for entry in sent:
             self._firing |= self._raised_by([entry], entry.raised)
             self._firing.pop(ended_id(entry.event) or "", None)
         return 0
 
-    def send(self, entries: Sequence[Entry]) -> None:
+    def send(self, entries: Sequence[OutboxEntry]) -> None:
         # The time runs from delivery, so that an alert that was held up does not arrive already resolved.
         raised = self._raised_by(entries, time.time())
         self._post([self._body(alert) for alert in raised.values()])
@@ -72,7 +72,7 @@ class AlertmanagerSink(Sink):
         lease = max(self._settings.firing_for, _MISSED_REPEATS * self._settings.resend_every)
         return alert._replace(ends=now + lease, was_open=True)
 
-    def _raised_by(self, entries: Sequence[Entry], now: float) -> dict[str, _Firing]:
+    def _raised_by(self, entries: Sequence[OutboxEntry], now: float) -> dict[str, _Firing]:
         """A revision updates its change's alert while that fires, but keeps the labels, which identify it."""
         alerts: dict[str, _Firing] = {}
         for entry in entries:
@@ -86,7 +86,7 @@ class AlertmanagerSink(Sink):
                 alerts[name] = self._renewed(earlier._replace(event=revised), now)
         return alerts
 
-    def _resolved(self, name: str, end: Entry) -> dict[str, Any]:
+    def _resolved(self, name: str, end: OutboxEntry) -> dict[str, Any]:
         """The body that resolves an alert. If the change is unknown, as after a takeover, its end gives the labels."""
         now = time.time()
         alert = self._firing.get(name) or _Firing({**end.event, "id": name}, now, now, now)

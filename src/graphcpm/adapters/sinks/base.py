@@ -6,7 +6,7 @@ from typing import NamedTuple
 from graphcpm.monitor.events import Event
 
 
-class Entry(NamedTuple):
+class OutboxEntry(NamedTuple):
     """An event that is waiting to be delivered."""
 
     number: int
@@ -38,11 +38,11 @@ class Sink:
     needs_ends = False
     """Whether a sink that is set to take changes also gets the notices that end them."""
 
-    def send(self, entries: Sequence[Entry]) -> None:
+    def send(self, entries: Sequence[OutboxEntry]) -> None:
         """Returns once the receiver has them all. Raises SinkError."""
         raise NotImplementedError
 
-    def resume(self, sent: Sequence[Entry], waiting: Sequence[Entry]) -> int:
+    def resume(self, sent: Sequence[OutboxEntry], waiting: Sequence[OutboxEntry]) -> int:
         """After a restart: how many of `waiting` were in fact delivered, if the sink can tell."""
         return 0
 

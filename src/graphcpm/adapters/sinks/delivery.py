@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from graphcpm.adapters.common.incidents import ended_id
 from graphcpm.adapters.settings.sinks import SinkSettings
-from graphcpm.adapters.sinks.base import Entry, EventRefusedError, Sink, SinkError
+from graphcpm.adapters.sinks.base import EventRefusedError, OutboxEntry, Sink, SinkError
 from graphcpm.adapters.sinks.outbox import Outbox
 from graphcpm.adapters.sinks.refused import Refusal, RefusedEvents
 from graphcpm.adapters.telemetry.log import Throttle, log
@@ -87,13 +87,13 @@ class DeliveryWorker:
         self._retry_one_refused()
         self._sink.keep_alive()
 
-    def _wanted(self, entries: Sequence[Entry]) -> list[Entry]:
+    def _wanted(self, entries: Sequence[OutboxEntry]) -> list[OutboxEntry]:
         if self._types is None:
             return list(entries)
         with_ends = self._sink.needs_ends and "change" in self._types
         return [one for one in entries if one.event["type"] in self._types or (with_ends and ended_id(one.event))]
 
-    def _deliver(self, entries: Sequence[Entry]) -> None:
+    def _deliver(self, entries: Sequence[OutboxEntry]) -> None:
         if not entries:
             return
         try:
@@ -107,7 +107,7 @@ class DeliveryWorker:
         else:
             self._note_delivery(entries)
 
-    def _keep_refused(self, entry: Entry, error: EventRefusedError) -> None:
+    def _keep_refused(self, entry: OutboxEntry, error: EventRefusedError) -> None:
         _postpone(self._refused.add(entry, str(error)))
         self._metrics.sink_refused.labels(self._name).inc()
         plan = f"it is retried for {self._retry_refused_for:g} s, while later events go ahead"
@@ -131,7 +131,7 @@ class DeliveryWorker:
             log.info("sink %s has now taken event %s", self._name, refusal.entry.event["id"])
             self._note_delivery([refusal.entry])
 
-    def _note_delivery(self, entries: Sequence[Entry]) -> None:
+    def _note_delivery(self, entries: Sequence[OutboxEntry]) -> None:
         self._metrics.sink_delivered.labels(self._name).inc(len(entries))
         for entry in entries:
             self._refused.remove(entry)

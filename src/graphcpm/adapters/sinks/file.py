@@ -8,7 +8,7 @@ from pathlib import Path
 
 from graphcpm.adapters.settings.sinks import FileSinkSettings
 from graphcpm.adapters.sinks.appending import append, require_writable
-from graphcpm.adapters.sinks.base import Entry, Sink, SinkError
+from graphcpm.adapters.sinks.base import OutboxEntry, Sink, SinkError
 
 _ROOM_FOR_TEST_ALERTS = 1 << 16  # bytes that `graphcpm check` may have appended since
 
@@ -18,13 +18,13 @@ class FileSink(Sink):
         self._path = settings.path
         require_writable(settings.path, f"sink {name}")
 
-    def send(self, entries: Sequence[Entry]) -> None:
+    def send(self, entries: Sequence[OutboxEntry]) -> None:
         try:
             append(self._path, b"".join(entry.line for entry in entries))
         except OSError as error:
             raise SinkError(f"{self._path}: {error.strerror}") from None
 
-    def resume(self, sent: Sequence[Entry], waiting: Sequence[Entry]) -> int:
+    def resume(self, sent: Sequence[OutboxEntry], waiting: Sequence[OutboxEntry]) -> int:
         """A kill can come between a write and its checkpoint, so the file's last lines tell what was delivered."""
         if not self._path.exists():
             self.send([])  # so that a reader can start following it

@@ -5,7 +5,7 @@ from typing import Any
 
 from graphcpm.adapters.net import kafka
 from graphcpm.adapters.settings.sinks import KafkaSinkSettings
-from graphcpm.adapters.sinks.base import Entry, EventRefusedError, Sink, SinkError
+from graphcpm.adapters.sinks.base import EventRefusedError, OutboxEntry, Sink, SinkError
 
 _ABOUT_THE_MESSAGE = ("MSG_SIZE_TOO_LARGE", "INVALID_RECORD")
 
@@ -16,7 +16,7 @@ class KafkaSink(Sink):
         self._producer: Any = None
         kafka.check_options("Producer", self._place, settings)
 
-    def send(self, entries: Sequence[Entry]) -> None:
+    def send(self, entries: Sequence[OutboxEntry]) -> None:
         library, errors, producer = kafka.library(), [], self._connect()
         try:
             for entry in entries:

@@ -10,7 +10,7 @@ from itertools import islice
 import msgspec
 
 from graphcpm.adapters.common.pieces import Changes, Pieces, under
-from graphcpm.adapters.sinks.base import Entry
+from graphcpm.adapters.sinks.base import OutboxEntry
 from graphcpm.adapters.telemetry.log import log
 from graphcpm.monitor.events import Event
 
@@ -20,28 +20,28 @@ RECENT = 1000
 _PROGRESS = "sink/"
 
 
-def encode_entry(entry: Entry) -> bytes:
+def encode_entry(entry: OutboxEntry) -> bytes:
     return msgspec.msgpack.encode((entry.raised, entry.line))
 
 
-def decode_entry(number: int, data: bytes) -> Entry:
+def decode_entry(number: int, data: bytes) -> OutboxEntry:
     raised, line = msgspec.msgpack.decode(data, type=tuple[float, bytes])
-    return Entry(number, json.loads(line), line, raised)
+    return OutboxEntry(number, json.loads(line), line, raised)
 
 
 class Outbox:
     """The detector's thread adds and saves events, and each sink's thread reads them."""
 
     def __init__(self) -> None:
-        self._entries: deque[Entry] = deque()
+        self._entries: deque[OutboxEntry] = deque()
         self._added = self._released = self._saved = 0
         self._progress: dict[str, int] = {}
         self._saved_progress: dict[str, int] = {}
         self._changed = threading.Condition()
 
-    def add(self, event: Event, arrived: float | None = None, raised: float | None = None) -> Entry:
+    def add(self, event: Event, arrived: float | None = None, raised: float | None = None) -> OutboxEntry:
         """Adds an event, which no sink sees until `release` is called."""
-        entry = Entry(self._added + 1, event, json.dumps(event).encode() + b"\n", raised or time.time(), arrived)
+        entry = OutboxEntry(self._added + 1, event, json.dumps(event).encode() + b"\n", raised or time.time(), arrived)
         with self._changed:
             self._entries.append(entry)
             self._added += 1
@@ -75,7 +75,7 @@ class Outbox:
     def undelivered(self) -> int:
         return self._released - self.delivered
 
-    def take(self, sink: str, most: int | None, timeout: float) -> list[Entry]:
+    def take(self, sink: str, most: int | None, timeout: float) -> list[OutboxEntry]:
         with self._changed:
             count = self._changed.wait_for(lambda: self.waiting(sink), timeout)
             start = len(self._entries) - (self._added - self._released) - count
@@ -86,7 +86,7 @@ class Outbox:
             if sink in self._progress:
                 self._progress[sink] = max(self._progress[sink], number)
 
-    def recent(self, sink: str | None = None) -> list[Entry]:
+    def recent(self, sink: str | None = None) -> list[OutboxEntry]:
         """Oldest first: what was released, or what this sink has taken."""
         with self._changed:
             last = self._progress.get(sink or "", self._released)

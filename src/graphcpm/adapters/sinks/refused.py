@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 
 from graphcpm.adapters.settings.daemon import DaemonSections
-from graphcpm.adapters.sinks.base import Entry, SinkError
+from graphcpm.adapters.sinks.base import OutboxEntry, SinkError
 from graphcpm.adapters.state.store import sync_folder
 from graphcpm.adapters.telemetry.log import log
 
@@ -31,7 +31,7 @@ class _SavedRefusal(msgspec.Struct):
 
 @dataclass
 class Refusal:
-    entry: Entry
+    entry: OutboxEntry
     since: float
     """The first refusal, in Unix seconds."""
     pause: float = 0
@@ -61,12 +61,12 @@ class RefusedEvents:
                 self._move_aside(path.name)
                 log.error("sink %s: %s is set aside, since it cannot be read: %s", self._sink, path, error)
 
-    def holds(self, entry: Entry) -> bool:
+    def holds(self, entry: OutboxEntry) -> bool:
         """Whether it is retried or set aside."""
         name = _file_name(entry)
         return name in self.retrying or bool(self.set_aside_folder and (self.set_aside_folder / name).exists())
 
-    def add(self, entry: Entry, cause: str) -> Refusal:
+    def add(self, entry: OutboxEntry, cause: str) -> Refusal:
         """Raises SinkError if it cannot be saved, so that it stays in the outbox."""
         name = _file_name(entry)
         refusal = self.retrying.get(name) or Refusal(entry, time.time())
@@ -80,12 +80,12 @@ class RefusedEvents:
         self.retrying[name] = refusal
         return refusal
 
-    def remove(self, entry: Entry) -> None:
+    def remove(self, entry: OutboxEntry) -> None:
         """Forgets an event that has been delivered."""
         if self.retrying.pop(name := _file_name(entry), None) and self._folder:
             (self._folder / name).unlink(missing_ok=True)
 
-    def set_aside(self, entry: Entry, why: str) -> None:
+    def set_aside(self, entry: OutboxEntry, why: str) -> None:
         name = _file_name(entry)
         if self._folder:
             self._move_aside(name)
@@ -128,11 +128,11 @@ def read_refusal(path: Path) -> Refusal:
         raise ValueError(f"its format is {saved.format}, and this release reads {REFUSED_FORMAT}")
     if not saved.event.keys() >= {"type", "id", "stream"}:
         raise ValueError("it holds no event")
-    entry = Entry(0, saved.event, json.dumps(saved.event).encode() + b"\n", saved.raised)
+    entry = OutboxEntry(0, saved.event, json.dumps(saved.event).encode() + b"\n", saved.raised)
     return Refusal(entry, saved.refused)
 
 
-def _file_name(entry: Entry) -> str:
+def _file_name(entry: OutboxEntry) -> str:
     return f"{entry.raised:.6f}-{blake2b(entry.line, digest_size=6).hexdigest()}.json"
 
 

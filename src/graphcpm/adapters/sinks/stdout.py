@@ -3,13 +3,13 @@
 import os
 from collections.abc import Sequence
 
-from graphcpm.adapters.sinks.base import Entry, Sink, SinkError
+from graphcpm.adapters.sinks.base import OutboxEntry, Sink, SinkError
 
 _STDOUT = 1
 
 
 class StdoutSink(Sink):
-    def send(self, entries: Sequence[Entry]) -> None:
+    def send(self, entries: Sequence[OutboxEntry]) -> None:
         # Not through sys.stdout: a thread that is stuck in it would keep the process from ending.
         left = memoryview(b"".join(entry.line for entry in entries))
         try:

@@ -8,7 +8,7 @@ from graphcpm.adapters.common.incidents import ended_id, is_recovery
 from graphcpm.adapters.common.text import printable
 from graphcpm.adapters.page.links import alert_url
 from graphcpm.adapters.settings.sinks import WebhookSinkSettings
-from graphcpm.adapters.sinks.base import Entry, Sink
+from graphcpm.adapters.sinks.base import OutboxEntry, Sink
 from graphcpm.adapters.sinks.posting import Poster
 from graphcpm.monitor.events import Event
 
@@ -23,7 +23,7 @@ class WebhookSink(Sink):
         self._slack = self.needs_ends = settings.format == "slack"
         self._page_url = page_url
 
-    def send(self, entries: Sequence[Entry]) -> None:
+    def send(self, entries: Sequence[OutboxEntry]) -> None:
         for entry in entries:
             event, url = entry.event, alert_url(self._page_url, entry.event)
             key = quote(f"{event['type']}:{event['id']}", safe=":", errors="replace")

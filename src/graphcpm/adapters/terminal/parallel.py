@@ -23,7 +23,7 @@ class _Observed(NamedTuple):
     status: Status
 
 
-class _Recorder:
+class _Notes:
     """An observer whose notes can travel between processes."""
 
     def __init__(self) -> None:
@@ -66,11 +66,11 @@ def replay_records(
             break
     else:
         return
-    recorder = _Recorder()
-    pipeline.observers = [recorder] if observer else []
+    notes = _Notes()
+    pipeline.observers = [notes] if observer else []
 
     def feed(record: Record) -> tuple[list[Event], _Observed | None]:
-        return pipeline.feed(record), recorder.latest
+        return pipeline.feed(record), notes.latest
 
     results = map_in_workers(feed, remaining, cores, lambda one: one.stream, lambda one: bytes_in_window(one.graph))
     with closing(results):

@@ -40,7 +40,7 @@ class Frame(NamedTuple):
         return np.sqrt(np.where(both - 2 * products > 1e-14 * both, both - 2 * products, 0))
 
 
-class _Elements:
+class _FrameElements:
     """The nodes, or the arcs, of all graphs. Each label has a column of its own, so that labels can be averaged."""
 
     def __init__(self, keys: Sequence[np.ndarray], values: Sequence[np.ndarray]) -> None:
@@ -113,8 +113,8 @@ def common_frame(graphs: Sequence[Graph], encode: Encoder, rounds: int = ROUNDS)
     canonical = sorted(range(len(graphs)), key=lambda at: (len(graphs[at].ids), graphs[at].digest))
     features = [encode(graphs[at]) for at in canonical]
     ends, rows = zip(*map(_arcs, features), strict=True)
-    nodes = _Elements([each.node_keys for each in features], [each.node_values for each in features])
-    arcs = _Elements(
+    nodes = _FrameElements([each.node_keys for each in features], [each.node_values for each in features])
+    arcs = _FrameElements(
         [each.edge_keys[row] for each, row in zip(features, rows, strict=True)],
         [each.edge_values[row] for each, row in zip(features, rows, strict=True)],
     )

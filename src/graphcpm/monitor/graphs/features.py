@@ -81,7 +81,7 @@ def _bare_rows(edges: np.ndarray, nodes: int, node_slots: int, edge_slots: int) 
     return np.zeros(node_values.shape, np.uint64), node_values, np.zeros(edge_values.shape, np.uint64), edge_values
 
 
-class _Layout:
+class _SlotLayout:
     """The slots of a node or an edge: its existence, each attribute's numbers and label, and unknown attributes."""
 
     def __init__(self, attributes: tuple[Attribute, ...], settings: GraphSettings) -> None:
@@ -123,8 +123,8 @@ class Encoder:
     def __init__(self, schema: Schema, settings: GraphSettings) -> None:
         self.schema = schema
         self.settings = settings
-        self.nodes = _Layout(schema.nodes, settings)
-        self.edges = _Layout(schema.edges, settings)
+        self.nodes = _SlotLayout(schema.nodes, settings)
+        self.edges = _SlotLayout(schema.edges, settings)
         self._slots = len(self.nodes.slot_names), len(self.edges.slot_names)
         self._latest: tuple[Graph, Features] | None = None
 

@@ -18,7 +18,7 @@ SAMPLE_SIZE = 32
 _SAMPLE_ELEMENTS = 2_000_000
 _COUNTER = re.compile(r"(\D*)(\d{1,9})")
 
-Table = tuple[np.ndarray, Mapping[str, Column]]
+KeyedColumns = tuple[np.ndarray, Mapping[str, Column]]
 """A key for each node or edge of one graph, and their attributes."""
 
 
@@ -93,7 +93,7 @@ def _differences(one: Column, other: Column) -> tuple[float, float]:
     return sum(x != y for x, y in zip(left, right, strict=True)), (Counter(left) - Counter(right)).total()
 
 
-def _fit_attributes(tables: Sequence[Table], identified: bool, settings: GraphSettings) -> tuple[Attribute, ...]:
+def _fit_attributes(tables: Sequence[KeyedColumns], identified: bool, settings: GraphSettings) -> tuple[Attribute, ...]:
     attributes = []
     for name in sorted({name for _, columns in tables for name in columns if settings.uses(name)}):
         found = [(keys, columns[name]) for keys, columns in tables if name in columns]

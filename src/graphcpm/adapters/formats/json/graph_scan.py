@@ -31,21 +31,21 @@ _MARK_TEXT = str(_MARK).encode()
 _decode_numbers = msgspec.json.Decoder(list[float]).decode
 
 
-class _Shape(NamedTuple):
+class _RecordShape(NamedTuple):
     template: tuple[int, ...] = (256, END)  # which no byte fits
     numbers: tuple[tuple[str, slice], ...] = ()
     labels: tuple[str, ...] = ()
     width: int = 0
 
 
-def _shape_at(line: bytes, at: int, ids: tuple[str, ...]) -> _Shape:
+def _shape_at(line: bytes, at: int, ids: tuple[str, ...]) -> _RecordShape:
     if not (first := _FLAT_OBJECT.match(line, at)):
-        return _Shape()
+        return _RecordShape()
     return _shape_of(_VALUE.sub(lambda match: match[1] or (b'""' if match[2] else b"0"), first[0]), ids)
 
 
 @lru_cache(maxsize=256)
-def _shape_of(skeleton: bytes, ids: tuple[str, ...]) -> _Shape:
+def _shape_of(skeleton: bytes, ids: tuple[str, ...]) -> _RecordShape:
     """From an object whose every value is 0, "" or a list of zeros. Raises ValueError for any other."""
     fields = msgspec.json.decode(skeleton)
     kinds, numbers, labels, width = [], [], [], 0
@@ -66,7 +66,7 @@ def _shape_of(skeleton: bytes, ids: tuple[str, ...]) -> _Shape:
     template = list(skeleton)
     for (start, stop), kind in reversed(list(zip(gaps, kinds, strict=True))):
         template[start:stop] = [kind]
-    return _Shape((*template, END), tuple(numbers), tuple(labels), width)
+    return _RecordShape((*template, END), tuple(numbers), tuple(labels), width)
 
 
 def _ranked(spelled: bytes) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
@@ -88,8 +88,8 @@ def _list_at(line: bytes, name: bytes) -> re.Match[bytes] | None:
 class GraphScanner:
     def __init__(self, limits: RecordLimits) -> None:
         self._limits = limits
-        self._shapes = _Shape(), _Shape()
-        self._templates = np.array([*_Shape().template] * 2, np.int16)
+        self._shapes = _RecordShape(), _RecordShape()
+        self._templates = np.array([*_RecordShape().template] * 2, np.int16)
         self._rest = 0
 
     def read(self, line: bytes) -> tuple[Graph, dict[str, Any]] | None:

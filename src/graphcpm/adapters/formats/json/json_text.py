@@ -18,7 +18,7 @@ _decode = msgspec.json.Decoder(dict[str, Any]).decode
 
 STARTS_JSON = re.compile(rb'\s*(\{\s*("|\}|$)|[\[,]\s*(\[\s*)?(\{|$)|\],?\s*$)')
 BETWEEN = b" \t\r[],"
-Found = tuple[int, bytes, Unreadable | None]
+FoundObject = tuple[int, bytes, Unreadable | None]
 """A line number, some text from there on, and why that is no object."""
 
 
@@ -70,7 +70,7 @@ class ObjectFinder(msgspec.Struct):
             return not line.startswith(b'{"') or self.lines[-1].rstrip().endswith((b"[", b",", b":"))
         return line[:1] in b' \t"]}' or line.rstrip() == b"{"
 
-    def feed(self, line: bytes, number: int, limit: int) -> Iterator[Found]:
+    def feed(self, line: bytes, number: int, limit: int) -> Iterator[FoundObject]:
         start = position = 0
         while match := _NEXT_BRACE.match(line, position):
             if not self.depth:
@@ -88,7 +88,7 @@ class ObjectFinder(msgspec.Struct):
         elif line[position:].strip(BETWEEN) or not (position or line.strip() in (b"[", b"]", b",", b"],")):
             yield number, line[position:], Unreadable("this is not a JSON object")
 
-    def _hold(self, text: bytes, limit: int) -> Iterator[Found]:
+    def _hold(self, text: bytes, limit: int) -> Iterator[FoundObject]:
         if self.size > limit:  # already rejected: only the first and the latest line are still needed
             self.lines[1:] = [text]
             return
@@ -99,7 +99,7 @@ class ObjectFinder(msgspec.Struct):
         elif len(self.lines) == 1 and not text.rstrip().endswith((b"{", b"[", b",", b":")):
             yield from self.abandon(limit)
 
-    def abandon(self, limit: int) -> Iterator[Found]:
+    def abandon(self, limit: int) -> Iterator[FoundObject]:
         if self.lines and self.size <= limit:
             yield self.first_line, b"\n".join(self.lines), Unreadable("the JSON is cut off")
         self.lines, self.size, self.depth = [], 0, 0

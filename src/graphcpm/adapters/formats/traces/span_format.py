@@ -12,7 +12,7 @@ from graphcpm.adapters.formats.base import Format, Item
 from graphcpm.adapters.formats.values.spans import Attributes, Resource, Span, SpanBatch, resource_in
 from graphcpm.monitor.graphs.errors import GraphError
 
-Shape = TypeVar("Shape")
+Model = TypeVar("Model")
 ResourceReader = Callable[[], Resource]
 
 
@@ -50,7 +50,7 @@ class SpanFormat(Format):
         return [*items, SpanBatch(spans)] if spans else items
 
 
-def as_shape(value: Any, shape: type[Shape], what: str, problem: type[Unreadable] = Invalid) -> Shape:
+def as_shape(value: Any, shape: type[Model], what: str, problem: type[Unreadable] = Invalid) -> Model:
     """Checks decoded JSON against a type. Numbers may be given as strings."""
     try:
         return msgspec.convert(value, shape, strict=False)
