@@ -3,13 +3,20 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 RUN := $(UV) run --locked
 
-.PHONY: demo test test-versions lint settings-reference benchmark peers
+.PHONY: install demo test test-versions lint settings-reference benchmark peers
+
+install: $(UV)
+	$(UV) sync --locked
 
 demo: $(UV)
 	$(RUN) --no-dev graphcpm demo
 
+# Kernels are compiled first, or every worker would compile them at once. Many tests wait for another process,
+# so there are more workers than cores, and those processes start sooner from cached bytecode.
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(UV)
-	$(RUN) pytest -q -n 2
+	$(RUN) python -c "from graphcpm.monitor.warm_up import warm_up; warm_up()"
+	$(RUN) pytest -q -n 4 --dist worksteal
 
 # A few tests on the lowest declared dependencies, and on the newest Python.
 test-versions: $(UV)
