@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
 
@@ -66,26 +67,33 @@ def meaning_of(field: FieldInfo) -> str:
     return (text + (f" Range: {', '.join(bounds)}." if bounds else "")).replace("|", "\\|")
 
 
-def sections(name: str, model: type[BaseModel]) -> Iterator[str]:
+def sections(name: str, model: type[BaseModel], described: dict[str, str]) -> Iterator[str]:
+    """`described` holds the rows of the kinds of source or sink so far, with the first kind that had each."""
     fields = dict(model.model_fields)
-    kind = fields.pop("type", None)
-    title = f'`[[{name}]]` with `type = "{get_args(kind.annotation)[0]}"`' if kind else f"`[{name}]`"
-    rows = [
-        f"| `{key}` | {default_of(field)} | {meaning_of(field)} |"
-        for key, field in fields.items()
-        if not models_in(field)
-    ]
+    kind = get_args(fields.pop("type").annotation)[0] if "type" in fields else None
+    title = f'`[[{name}]]` with `type = "{kind}"`' if kind else f"`[{name}]`"
+    rows, repeated = [], defaultdict(list)
+    for key, field in fields.items():
+        row = f"| `{key}` | {default_of(field)} | {meaning_of(field)} |"
+        if kind and described.setdefault(row, kind) != kind:
+            repeated[described[row]].append(f"`{key}`")
+        elif not models_in(field):
+            rows.append(row)
+    rows += [f"| {', '.join(keys)} | | As for `{first}`. |" for first, keys in repeated.items()]
     yield "\n".join(
         [f"## {title}\n\n{inspect.getdoc(model)}\n\n| Setting | Default | Meaning |\n|---|---|---|", *rows, ""]
     )
     for key, field in fields.items():
         for inner in models_in(field):
-            yield from sections(f"{name}.{key}", inner)
+            yield from sections(f"{name}.{key}", inner, {})
 
 
 def reference() -> str:
-    names = dict.fromkeys([*FIRST, *Config.model_fields])
-    parts = (part for name in names for model in models_in(Config.model_fields[name]) for part in sections(name, model))
+    parts: list[str] = []
+    for name in dict.fromkeys([*FIRST, *Config.model_fields]):
+        described: dict[str, str] = {}
+        for model in models_in(Config.model_fields[name]):
+            parts += sections(name, model, described)
     return "\n".join([INTRODUCTION, *parts])
 
 
