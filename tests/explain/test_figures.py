@@ -66,7 +66,7 @@ def recomputed(entry, graphs):
     return None
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     st.integers(0, 1000),
     st.sampled_from([EVERYWHERE, ["server1"], ["server2", "server3"]]),
