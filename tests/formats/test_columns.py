@@ -64,13 +64,17 @@ def test_measurements_are_never_taken_for_anything_else():
     names = (
         "calls errors latency_ms p50_ms bytes connections volume multiplicity count n weight duration response_time "
         "air_time cold_start_time time_taken dep_delay requests_per_second calls_per_day seconds_waited paid valid "
-        "grid bid lat offset status_5xx lines_of_code num_ports export distinct_user_id value amount size length"
+        "grid bid lat offset status_5xx lines_of_code num_ports export distinct_user_id value amount size length "
+        "topics messages_per_topic class_size state_bytes"
     )
     kinds = ColumnKinds(configured(snapshot="1m"))
     assert [name for name in names.split() if kinds.kind(name)] == []
 
 
-@pytest.mark.parametrize("name", ["status", "response_code", "http.status_code", "dstport", "id.resp_p", "protocol"])
+@pytest.mark.parametrize(
+    "name",
+    ["status", "response_code", "http.status_code", "dstport", "id.resp_p", "protocol", "topic", "Category", "msgtype"],
+)
 def test_codes_are_categories(name):
     assert one_edge(name, 200, 200, 503)[name] == "200|503"
 
@@ -78,6 +82,11 @@ def test_codes_are_categories(name):
 def test_settings_overrule_a_name():
     kept = one_edge("status,seq", "1,1", "2,2", assignments=["graphs.weights.status=1", "graphs.categorical=seq"])
     assert kept == {"status": 3, "seq": "1|2", "multiplicity": 2}
+
+
+@pytest.mark.parametrize("setting", ["amounts", "levels", "attributes"])
+def test_a_code_that_a_setting_names_stays_a_number(setting):
+    assert one_edge("topic", 1, 2, assignments=[f"graphs.{setting}=topic"])["topic"] == 3
 
 
 def test_a_timestamp_under_any_name_is_no_category(tmp_path):

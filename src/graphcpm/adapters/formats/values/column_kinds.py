@@ -22,6 +22,7 @@ _EVENT = (
 _FROM = "(source|src|s|orig|client|remote|downstream|peer)"
 _CALENDAR = "(year|month|day|hour|minute|second|week|quarter)"
 _IDENTIFIED = "(trip|ride|bike|user|trace|span|parent|request|event|msg|message|session|flow|order|row|record|tx|edge)"
+_CODED = "(status|state|code|port|protocol|proto|[a-z]*type|kind|(sub)?category|class|topic|method|mode|version|flags)"
 
 
 def _patterns(kinds: dict[str, str]) -> dict[str, re.Pattern[str]]:
@@ -43,8 +44,8 @@ _OF_EDGE_LOGS = _patterns(
         r"time hour|(date )?(first|last) seen|sched(uled)? (dep|arr|departure|arrival)",
         "client port": rf"(.* )?{_FROM} ?(port|pt)|id orig p|sp",
         "coordinate": r"(.* )?(latitude|longitude|lng)|(start|end|pickup|dropoff|origin|dest) (lat|lon)",
-        CODE: r"(?!.*\b(per|by|of|count|num|bytes)\b)(.* )?(status|code|port|protocol|proto|type|version|flags)|"
-        r"statuscode|rcode|qtype|errno|(d|dst|dest)port|id resp p|dp|pr|vlan|tos|"
+        CODE: rf"(?!.*\b(per|by|of|count|num|bytes)\b)(.* )?{_CODED}|"
+        r"(status|exit|error|return|op|r)code|errno|(d|dst|dest)port|id resp p|dp|pr|vlan|tos|"
         r"zip|zipcode|postcode|(start|end) (terminal|station)",
     }
 )
@@ -75,7 +76,13 @@ class ColumnKinds:
 
     def __init__(self, config: Config) -> None:
         graphs = self._graphs = config.graphs
-        self._named = {*(graphs.attributes or ()), *graphs.categorical, *graphs.weights}
+        self._named = {
+            *(graphs.attributes or ()),
+            *graphs.categorical,
+            *graphs.amounts,
+            *graphs.levels,
+            *graphs.weights,
+        }
         self._signal = not config.input.snapshot
 
     def kind(self, name: str) -> str | None:
