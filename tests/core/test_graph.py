@@ -108,6 +108,18 @@ def test_a_damaged_or_newer_stored_graph_is_refused(damage):
         Graph.from_bytes(damage(STORED.read_bytes()))
 
 
+@pytest.mark.parametrize("edge", [(0, 2, 1), (2, 0, 1), (-1, 0, 1), (0, -1, 1)])
+def test_a_stored_edge_must_end_within_its_graph(edge):
+    stored = Graph(("a", "b"), np.array([(0, 1, 7), edge], np.int32)).to_bytes()
+    with pytest.raises(GraphError, match="ends outside"):
+        Graph.from_bytes(stored)
+
+
+def test_restored_graphs_share_their_ids():
+    one, other = (Graph.from_bytes(as_graph({"edges": [ends]}).to_bytes()) for ends in (["a", "b"], ["b", "a"]))
+    assert one.ids is other.ids
+
+
 def test_edge_attributes_named_like_the_ends_are_kept():
     original = nx.DiGraph([("a", "b", {"source": "netflow", "target": 5, "source_": "other"})])
     graph = as_graph(original)

@@ -1,6 +1,7 @@
 """The attributed graph."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from hashlib import blake2b
 from types import MappingProxyType
 from typing import Any
@@ -120,16 +121,29 @@ class Graph:
     @staticmethod
     def from_bytes(stored: bytes) -> "Graph":
         try:
-            version, ids, directed, packed, node_columns, edge_columns = msgspec.msgpack.decode(stored)
+            version, spelled, directed, packed, node_columns, edge_columns = _decode_graph(stored)
             if version != _FORMAT:
                 raise ValueError(f"its format version is {version}, and this release reads {_FORMAT}")
-            edges = np.frombuffer(packed, "<i4").reshape(-1, 3)
-            if len(edges) and edges.view("<u4")[:, :COUNT].max() >= len(ids):  # unsigned, for negative ends
+            ids, edges = _shared_ids(bytes(spelled)), np.frombuffer(packed, "<i4").reshape(-1, 3)
+            if not _ends_are_within(edges, len(ids)):
                 raise ValueError("an edge ends outside it")
             columns = _unpack(node_columns, len(ids)), _unpack(edge_columns, len(edges))
         except (ValueError, TypeError) as error:
             raise GraphError(f"a stored graph cannot be read: {error}") from None
-        return Graph(tuple(ids), edges, directed, *columns)
+        return Graph(ids, edges, directed, *columns)
+
+
+_decode_graph = msgspec.msgpack.Decoder(tuple[int, msgspec.Raw, Any, bytes, list[Any], list[Any]]).decode
+# A stream's graphs mostly have the same ids. Sharing them saves memory, and the time to decode and hash them.
+_shared_ids = lru_cache(maxsize=8)(msgspec.msgpack.Decoder(tuple[str, ...]).decode)
+
+
+@kernel
+def _ends_are_within(edges: np.ndarray, nodes: int) -> bool:
+    within = True
+    for edge in range(len(edges)):
+        within &= 0 <= edges[edge, SOURCE] < nodes and 0 <= edges[edge, TARGET] < nodes
+    return within
 
 
 def _add_attributes(rows: Sequence[dict[str, Any]], columns: Mapping[str, Column], reserved: set[str]) -> None:
