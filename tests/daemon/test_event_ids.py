@@ -4,6 +4,7 @@ from pathlib import Path
 
 from support.changelog import Transaction, share_on, take
 from support.daemon import feed, json_lines, replayed, running, settings, until
+from support.receiver import Receiver
 
 from graphcpm.adapters.state import generations
 from graphcpm.adapters.state.generations import Generations
@@ -25,6 +26,19 @@ def test_ids_differ_after_a_reset_and_an_expiry_and_a_new_stream_has_those_of_a_
     first = change_ids(replayed(feed()))
     later = [f"{one}@{generation}" for generation in (2, 3) for one in first]
     assert change_ids(json_lines(tmp_path / "events.jsonl")) == first + later + change_ids(replayed(feed("new")))
+
+
+def test_a_webhook_can_tell_the_changes_of_a_new_state_from_old_ones_that_come_again(tmp_path):
+    with Receiver() as receiver:
+        for life, start in enumerate((0, 0, 9000)):
+            (folder := tmp_path / str(life)).mkdir()
+            sections = settings(folder, sources=[{"type": "http"}], sinks=[{"type": "webhook", "url": receiver.url}])
+            with running(sections) as daemon:
+                daemon.post(b"".join(b'{"time": %d, %s' % (at, line[1:]) for at, line in enumerate(feed(), start)))
+    changes = [request for request in receiver.requests if request.body["type"] == "change"]
+    assert [request.body["id"] for request in changes] == ["shop:60"] * 3
+    first, again, later = (request.headers["Idempotency-Key"] for request in changes)
+    assert first == again != later
 
 
 def test_a_worker_hands_on_which_streams_have_used_ids():

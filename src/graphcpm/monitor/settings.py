@@ -158,7 +158,10 @@ class DetectorSettings(Section):
     prototypes: int = Field(8, ge=1, le=64, description="Dimension of the dissimilarity embedding.")
     permutations: int = Field(1999, ge=19, le=1_000_000, description="Permutations behind a permutation p-value.")
     max_distances: int = Field(
-        2000, ge=100, description="Most new graph distances to spend on one alert's graph-domain significance."
+        2000,
+        ge=100,
+        description="Most new graph distances to spend on one alert's graph-domain significance. "
+        "Aligning two graphs of more than about 12 nodes counts as several.",
     )
 
     @property

@@ -26,8 +26,14 @@ class WebhookSink(Sink):
     def send(self, entries: Sequence[OutboxEntry]) -> None:
         for entry in entries:
             event, url = entry.event, alert_url(self._page_url, entry.event)
-            key = quote(f"{event['type']}:{event['id']}", safe=":", errors="replace")
-            self._poster.post(_slack(event, url) if self._slack else {**event, "url": url}, {"Idempotency-Key": key})
+            body = _slack(event, url) if self._slack else {**event, "url": url}
+            self._poster.post(body, {"Idempotency-Key": _idempotency_key(event)})
+
+
+def _idempotency_key(event: Event) -> str:
+    """Ids start over with a new state, and times do not."""
+    parts = event["type"], event["id"], event.get("detected", {}).get("time")
+    return quote(":".join(filter(None, parts)), safe=":", errors="replace")
 
 
 def _title(event: Event) -> str:
