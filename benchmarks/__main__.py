@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 from benchmarks.common import parser_for
 
@@ -17,6 +18,8 @@ flags = ["--data", str(options.data)] * bool(options.data) + ["--quick"] * optio
 failed = []
 for name in options.names or SPEED + ACCURACY:
     print(f"\n## {name}\n", flush=True)
+    started = time.monotonic()
     if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *flags]).returncode:
         failed.append(name)
+    print(f"\n{name} took {time.monotonic() - started:,.0f} s.", flush=True)
 sys.exit(f"failed: {', '.join(failed)}" if failed else 0)

@@ -1,4 +1,7 @@
-"""How the time and memory of a full window grow with the edges and with the window."""
+"""How the time and memory of a full window grow with the edges and with the window.
+
+The local tests are off: they stop at `max_series` edges, which would flatter the largest graphs. `sizing` has them.
+"""
 
 import time
 import tracemalloc
@@ -31,7 +34,7 @@ def megabytes_kept(work: Callable[[], object]) -> float:
 
 def one_stream(edges: int, window: int, steps: int) -> tuple[float, float]:
     """CPU seconds for a graph once the window is full, and megabytes."""
-    graphs, detector = random_graphs(edges), Detector(window=window)
+    graphs, detector = random_graphs(edges), Detector(window=window, local="off")
     memory = megabytes_kept(lambda: [detector.update(graph) for graph in islice(graphs, window + 8)])
     later = list(islice(graphs, steps))
     started = time.process_time()
