@@ -107,7 +107,7 @@ class Worker:
 
     def on_turn(self) -> None:
         now, context, engine = time.monotonic(), self._context, self._engine
-        if now - self._last_chores < _CHORE_SECONDS or engine.recovering:
+        if engine.recovering or not self._chores_are_due(now):
             return
         if self._signals.stopping:  # before the engine put its own handlers in place
             engine.stop()
@@ -132,6 +132,13 @@ class Worker:
         if now - self._last_save >= context.config.state.checkpoint_every and not engine.has_work_to_commit:
             self.on_checkpoint()
         self._last_chores = time.monotonic()
+
+    def _chores_are_due(self, now: float) -> bool:
+        """The pause between them is for input. While none comes, windows are rebuilt without it."""
+        if now - self._last_chores >= _CHORE_SECONDS:
+            return True
+        is_rebuilding = self._joined and self._context.unready is not None
+        return is_rebuilding and all(state.quiet_since < self._last_chores for state in self._partitions.values())
 
     def _tend(self, state: PartitionState, seconds: float, caught_up: bool) -> None:
         group = state.group
