@@ -48,6 +48,8 @@ def test_a_window_that_is_not_whole_starts_afresh_and_stops_no_other(caplog):
     with share_on(store) as share:
         take(share, [feed("a")[30], feed("b")[30]])
         assert {name: monitor.seen for name, monitor in share.group.pipeline.monitors.items()} == {"a": 1, "b": 31}
+        labels, registry = {"source": "kafka", "reason": "incomplete"}, share._context.metrics.registry
+        assert registry.get_sample_value("graphcpm_source_discontinuities_total", labels) == 1
     assert "stream a starts afresh" in caplog.text
     assert b"0:graph/a/8" not in store
 

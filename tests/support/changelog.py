@@ -35,7 +35,7 @@ class Transaction(dict):
 def share_on(store, **sections):
     context = RuntimeContext(Config.model_validate({"detector": DETECTOR, "http": {"listen": ":0"}, **sections}))
     with closing(context.web.listener):
-        yield PartitionState("graphs[0]", Changelog(lambda: store), context)
+        yield PartitionState("kafka", "graphs[0]", Changelog(lambda: store), context)
 
 
 def take(share, lines):

@@ -30,10 +30,10 @@ def reading(place: str) -> Iterator[None]:
 class PartitionState:
     """Windows are rebuilt one by one, when their next graph comes or there is time, so a takeover stalls nothing."""
 
-    def __init__(self, place: str, changelog: Changelog, context: RuntimeContext) -> None:
+    def __init__(self, source: str, place: str, changelog: Changelog, context: RuntimeContext) -> None:
         self.group = StreamGroup(context, self._wake)
         self.quiet_since = time.monotonic()
-        self._place, self._changelog, self._context = place, changelog, context
+        self._source, self._place, self._changelog, self._context = source, place, changelog, context
         self._dormant = {name.removeprefix(STREAM) for name in changelog.names(STREAM)}
         self._undelivered: dict[str, OutboxEntry] = {}
         with reading(place):
@@ -71,6 +71,7 @@ class PartitionState:
                 log.error(
                     "stream %s starts afresh, since its window in %s is not whole: %s", stream, self._place, error
                 )
+                self._context.metrics.count_discontinuity(self._source, "incomplete")
                 self.group.discard_saved(stream)
 
     def save(self) -> Changes:

@@ -102,7 +102,7 @@ class Worker:
             place = f"{self._source.topic}[{partition}]"
             with reading(place):
                 changelog = Changelog(partial(self._engine.transaction, partition))
-            self._partitions[partition] = PartitionState(place, changelog, self._context)
+            self._partitions[partition] = PartitionState(self._name, place, changelog, self._context)
         return self._partitions[partition]
 
     def on_turn(self) -> None:

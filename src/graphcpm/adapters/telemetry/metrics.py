@@ -12,7 +12,7 @@ from graphcpm.adapters.common.problems import REASONS
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _REFUSALS = ("limit", "token", "tls")
-_DISCONTINUITIES = ("expired", "replaced", "rewound", "skipped", "deleted")
+_DISCONTINUITIES = ("expired", "replaced", "rewound", "skipped", "deleted", "incomplete")
 _SPAN_DROPS = ("repeated", "orphaned", "evicted")
 Reading = Callable[[], float]
 
