@@ -17,8 +17,10 @@ _FEWEST_FOR_A_RANGE = 10
 
 def series_of(stack: Stack, encoder: Encoder, entries: Sequence[Entry], usual_graphs: int) -> Iterator[dict[str, Any]]:
     """A series for each entry that can be plotted. Its band holds 90% of the first `usual_graphs` values."""
-    with np.errstate(all="ignore"):
-        attributes = dict(zip(("nodes", "edges"), read_attributes(stack, encoder), strict=True))
+    attributes = {}
+    if any("attribute" in entry and entry["kind"] != "label" for entry in entries):  # reading them all is slow
+        with np.errstate(all="ignore"):
+            attributes = dict(zip(("nodes", "edges"), read_attributes(stack, encoder), strict=True))
     for entry in entries:
         numbers = (one for one in attributes.get(entry.get("of", ""), ()) if isinstance(one, Numbers))
         attribute = next((one for one in numbers if one.name == entry.get("attribute")), None)
