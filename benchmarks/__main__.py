@@ -2,24 +2,46 @@
 
 import subprocess
 import sys
+import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import TextIO
 
 from benchmarks.common import parser_for
+from graphcpm.adapters.common.workers import usable_cores
 
 SPEED = ["peer_speed", "replay", "decoding", "edge_log", "prometheus", "daemon", "alignment", "scaling", "sizing"]
 SPEED += ["alerts", "traces", "cluster", "soak"]
-ACCURACY = ["incidents", "local_false_alarms", "delay", "false_alarms", "kills", "scan_level", "bounds", "reproduction"]
+ACCURACY = ["kills", "incidents", "local_false_alarms", "delay", "false_alarms", "scan_level", "bounds", "reproduction"]
 ACCURACY += ["recordings"]
 
 parser = parser_for(__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(SPEED + ACCURACY)}")
 options = parser.parse_args()
 flags = ["--data", str(options.data)] * bool(options.data) + ["--quick"] * options.quick
-failed = []
-for name in options.names or SPEED + ACCURACY:
-    print(f"\n## {name}\n", flush=True)
+names, failed = options.names or SPEED + ACCURACY, []
+
+
+def run(name: str, output: TextIO) -> None:
+    print(f"\n## {name}\n", file=output, flush=True)
     started = time.monotonic()
-    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *flags]).returncode:
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *flags], stdout=output).returncode:
         failed.append(name)
-    print(f"\n{name} took {time.monotonic() - started:,.0f} s.", flush=True)
+    print(f"\n{name} took {time.monotonic() - started:,.0f} s.", file=output, flush=True)
+
+
+def report_of(name: str) -> str:
+    with tempfile.TemporaryFile("w+") as output:
+        run(name, output)
+        output.seek(0)
+        return output.read()
+
+
+# Those that measure speed need the machine to themselves. The others run side by side.
+for name in names:
+    if name not in ACCURACY:
+        run(name, sys.stdout)
+with ThreadPoolExecutor(usable_cores()) as pool:
+    for report in pool.map(report_of, [name for name in names if name in ACCURACY]):
+        print(report, end="", flush=True)
 sys.exit(f"failed: {', '.join(failed)}" if failed else 0)
