@@ -79,7 +79,7 @@ def test_the_deepest_slow_service_comes_first_in_one_alert():
         mesh.latency[200:, CALLS.index(pair)] += added
     (change,) = timed_events(mesh.graphs())
     assert (lead(change), change["what_changed"][0]["direction"]) == ((None, "db", "latency_ms"), "in")
-    assert change["summary"].startswith("latency_ms on edges into db rose from ")
+    assert change["summary"].startswith("latency_ms into db rose from ")
 
 
 def test_an_unrelated_incident_during_another_is_its_own():
@@ -228,3 +228,55 @@ def test_a_budget_in_time_follows_the_interval():
     for wrong in ("soon", "0d", 3):
         with pytest.raises(ValueError, match="false_alarm_every"):
             Detector(false_alarm_every=wrong)
+
+
+def test_errors_that_follow_a_flood_are_not_blamed():
+    mesh = Mesh(100)
+    mesh.rate[80:90, 0] *= 100
+    change, _ = timed_events(mesh.graphs())
+    assert [entry["attribute"] for entry in change["what_changed"]] == ["calls"]
+
+
+def test_slowness_comes_before_the_traffic_that_it_holds_up():
+    mesh = Mesh(210)
+    mesh.rate[200:] *= 0.3
+    mesh.latency[200:, CART_DB] *= 3
+    (change,) = timed_events(mesh.graphs())
+    assert change["culprit"] == "db" and "graph" in [entry["kind"] for entry in change["what_changed"]]
+
+
+def test_a_callee_that_serves_its_other_callers_well_is_not_blamed():
+    mesh = Mesh(210)
+    mesh.latency[200:, CALLS.index(("web", "cart"))] += 900
+    mesh.latency[200:, CART_DB] += 100
+    (change,) = timed_events(mesh.graphs())
+    assert change["culprit"] == "cart"
+
+
+def test_a_total_that_swings_for_a_day_at_a_time_alerts_on_a_fall_that_lasts():
+    mesh = Mesh(70 * 24)
+    rainy = np.repeat(np.arange(70) % 5 == 3, 24) & (np.arange(70 * 24) < 58 * 24)
+    mesh.rate *= (0.01 * np.where(rainy, 0.4, 1) * np.repeat(mesh.random.lognormal(0, 0.1, 70), 24))[:, None]
+    mesh.rate *= mesh.random.lognormal(0, 0.4, (70 * 24, 1))
+    mesh.rate[62 * 24 :] *= 0.4
+    change = pages(timed_events(graphs_of(CALLS, mesh.random.poisson(mesh.rate)), interval=3600))[-1]
+    assert change["what_changed"][0]["kind"] == "graph" and abs(change["change"]["index"] - 62 * 24) <= 12
+
+
+def test_a_node_that_is_silent_in_and_out_alerts_sooner_than_one_silent_side():
+    pairs = [(f"n{a}", f"n{b}") for a in range(12) for b in range(12) if a != b]
+
+    def culprits(silent):
+        rows = np.random.default_rng(0).poisson(0.06, (450, len(pairs)))
+        rows[400:, [silent(*pair) for pair in pairs]] = 0
+        return [event["culprit"] for event in timed_events(graphs_of(pairs, rows), interval=3600)]
+
+    assert culprits(lambda source, target: "n3" in (source, target)) == ["n3"]
+    assert culprits(lambda _, target: target == "n3") == []
+
+
+def test_a_thin_edge_that_is_gone_for_good_is_not_learned_away():
+    pairs, rows = thin_rows(560, 0.4)
+    rows[400:, 5] = 0
+    (change,) = pages(timed_events(graphs_of(pairs, rows)))
+    assert lead(change) == (*pairs[5], "multiplicity")

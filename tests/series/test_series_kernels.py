@@ -9,7 +9,7 @@ from support.core import documents
 
 from graphcpm import as_graph
 from graphcpm.monitor.series import tails
-from graphcpm.monitor.series.calendar import Calendar
+from graphcpm.monitor.series.calendar import Calendar, Season
 from graphcpm.monitor.series.causes import Cause
 from graphcpm.monitor.series.elements import EDGE, INCOMING, OUTGOING, TOTAL, Elements
 from graphcpm.monitor.series.measures import Quantity, quantity_of
@@ -55,7 +55,7 @@ def one_series(values, scale):
     table = SeriesTable(Quantity("x", True, scale), Elements(True, 64))
     graph = as_graph({"nodes": [{"id": "a"}], "edges": []})
     for index, value in enumerate(values):
-        table.score(index, (-1, -1), table.elements.register(graph, index), np.array([value], float), np.ones(1))
+        table.score(index, Season(), 0.0, table.elements.register(graph, index), np.array([value], float), np.ones(1))
         yield table
         table.learn(index)
 

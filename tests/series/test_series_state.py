@@ -3,8 +3,10 @@
 import gzip
 import json
 import pickle
+import zlib
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from support.series import MONDAY, Mesh, graphs_of, timed_events
@@ -14,6 +16,10 @@ from graphcpm.adapters.state.windows import StreamTimes, Windows
 from graphcpm.monitor.distances.geometry import Geometry
 from graphcpm.monitor.events import Observation
 from graphcpm.monitor.online.stream import StreamMonitor
+from graphcpm.monitor.series import storage
+from graphcpm.monitor.series.calendar import Season
+from graphcpm.monitor.series.profiles import Profiles
+from graphcpm.monitor.series.state import BLOCK
 from graphcpm.monitor.settings import DetectorSettings, GraphSettings
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -104,3 +110,34 @@ def test_extreme_values_break_nothing(name):
     json.dumps(
         timed_events(graphs_of([("a", "b"), ("b", "c"), ("c", "c")], **{name: values}), hindsight=5), allow_nan=False
     )
+
+
+def test_weekly_gaps_of_format_1_become_the_values_that_they_stood_for():
+    series = pickle_of_format_1()[2]
+    old = msgspec.msgpack.decode(zlib.decompress(series[1:]))
+    (table,) = [table for table in old["tables"] if table["quantity"]["name"] == "latency_ms"]
+    table["profiles"]["week"][29] = np.full(64, 0.25, "<f4").tobytes()
+    table["profiles"]["week_visits"] = {29: 1}
+    tracker = storage.from_bytes(b"\x01" + zlib.compress(msgspec.msgpack.encode(old)), GraphSettings(), 64)
+    profiles = tracker.panel.tables[False, "latency_ms"].profiles
+    assert list(profiles.week.rows) == [29] and np.isfinite(profiles.day.rows[5][:8]).all()
+    np.testing.assert_allclose(profiles.week.rows[29], profiles.day.rows[5] + 0.25)
+
+
+def pickle_of_format_1():
+    states = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(StreamMonitor, "__setstate__", lambda _, state: states.append(state))
+        pickle.loads(gzip.decompress((FIXTURES / "detectors-2.pickle.gz").read_bytes()))
+    return states[0]
+
+
+def test_a_correction_leaves_no_amount_below_zero_in_a_profile():
+    profiles, blocks = Profiles(), np.zeros(1, BLOCK)
+    for slot in (0, 0, 1):
+        profiles.move_to(Season(slot), blocks)
+        profiles.day.usual_load(1.0)
+        blocks["day_sum"] += 5
+        blocks["day_count"] += 1
+    profiles.correct(Season(0), np.array([1, 2]), np.array([-1000.0, 4.0]), True, blocks, 0)
+    assert profiles.day.rows[0][:3].tolist() == [5, 0, 7]

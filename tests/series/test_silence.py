@@ -75,15 +75,29 @@ def test_a_far_larger_fault_at_the_time_of_a_job_alerts():
     assert [event["change"]["index"] for event in pages(timed_events(mesh.graphs()))] == [120, 2 * 288 + 120]
 
 
-def test_office_hours_are_learned_and_an_outage_within_them_is_found():
-    hours = np.arange(14 * 24)
-    busy = (hours % 24 >= 9) & (hours % 24 < 17)
+def test_office_hours_and_weekends_are_learned_and_an_outage_within_them_is_found():
+    hours = np.arange(24 * 24)
+    busy = (hours % 24 >= 9) & (hours % 24 < 17) & (hours // 24 % 7 < 5)
     mesh = Mesh(len(hours))
     mesh.rate *= np.where(busy, 1, 0.1)[:, None]
-    outage = 12 * 24 + 12
+    outage = 22 * 24 + 12
     mesh.rate[outage : outage + 3] *= 0.1
-    late = [event for event in pages(timed_events(mesh.graphs(), interval=HOUR)) if event["detected"]["index"] > 2 * 24]
+    late = [event for event in pages(timed_events(mesh.graphs(), interval=HOUR)) if event["detected"]["index"] > 7 * 24]
     assert [(event["change"]["index"], lead(event)) for event in late] == [(outage, (None, None, "calls"))]
+
+
+def test_latencies_that_follow_the_load_are_not_blamed_for_it():
+    mesh = Mesh(620)
+    load = (
+        np.exp(np.sin(np.arange(620) / 9) * np.sin(np.arange(620) / 31))[:, None]
+        * np.where(np.arange(620) < 600, 1, 5)[:, None]
+    )
+    mesh.rate *= load
+    mesh.latency *= load**0.3
+    (change,) = pages(timed_events(mesh.graphs(), interval=60))
+    assert [(entry["kind"], entry["attribute"]) for entry in change["what_changed"] if entry["clear"]] == [
+        ("graph", "calls")
+    ]
 
 
 def test_a_departure_is_measured_from_what_is_expected_at_that_time():

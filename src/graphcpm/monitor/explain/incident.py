@@ -114,25 +114,34 @@ def incident_entries(
 ) -> tuple[list[Entry], list[Shape]]:
     """`graphs` end with the `newer` ones since the onset, and the newest has `index` in the series."""
     entries: list[Entry] = []
+    departure = departure._replace(causes=departure.distinct_causes())
     directed, shapes = any(graph.directed for graph in graphs), []
     whole = sum(cause.score**2 for cause in departure.causes) or 1.0
     for cause in _listed(departure)[:MOST_ENTRIES]:
         entry, is_cause = _named(cause, directed), cause in departure.causes
         values, weights = values_of(panel, entry, graphs)
         previous, after = _mean(values[:-newer], weights[:-newer]), _mean(values[-newer:], weights[-newer:])
-        # The parts of a total were forecast from its load, which is the very thing that moved.
+        if not entries:
+            lead_previous, lead_expected = previous, _expected(departure, cause, after)
+        # The parts of a total were forecast from its load, which is the very thing that moved. So a part is
+        # expected to keep the share of the total that it had before.
         follows_total = departure.causes[0].role == TOTAL and cause.table.is_amount and not is_cause
-        expected = previous if follows_total else _expected(departure, cause, after)
+        if follows_total and not previous and departure.causes[0].score < 0:
+            continue
+        share = previous / lead_previous if follows_total and lead_previous else 0.0
+        expected = share * lead_expected if follows_total else _expected(departure, cause, after)
         plain = abs(expected - previous) <= _SAME_ENOUGH * abs(after - expected)
+        plain &= (
+            cause.table.quantity.scale != "logarithmic" or previous <= 2 * expected
+        )  # else an incident was among them
         before = previous if plain else expected
         if entries and not np.isfinite(before + after):
             continue
         entry |= {"baseline": "previous" if plain else "expected", "score": rounded(cause.score, 3)}
         entry |= {"share": int(1000 * cause.score**2 / whole) / 1000 if is_cause else 0.0, "clear": is_cause}
         entries.append(_with_figures(entry, before, after))
-        shapes.append(
-            _shape(departure, cause, expected, newer, min(len(graphs), newer + 16, index + 1, HISTORY), index)
-        )
+        length = min(len(graphs), newer + 16, index + 1, HISTORY)
+        shapes.append(_shape(cause, departure.causes[0] if follows_total else cause, expected, newer, length, index))
     return entries, shapes
 
 
@@ -146,10 +155,10 @@ def _expected(departure: Departure, cause: Cause, after: float) -> float:
     return after - gap if quantity.scale == "linear" else float((after + quantity.unit) * np.exp(-gap) - quantity.unit)
 
 
-def _shape(departure: Departure, cause: Cause, expected: float, newer: int, length: int, index: int) -> Shape:
-    """The seasonal forecast, moved so that its mean since the onset is `expected`."""
+def _shape(cause: Cause, follows: Cause, expected: float, newer: int, length: int, index: int) -> Shape:
+    """The seasonal forecast of the series that it `follows`, moved so that its mean since the onset is `expected`."""
     table = cause.table
-    seasonal = table.past(np.array([cause.slot]), index + 1 - length, index + 1)[1][:, 0]
+    seasonal = table.past(np.array([follows.slot]), index + 1 - length, index + 1)[1][:, 0]
     seasonal = np.where(np.isnan(seasonal), seasonal[-1], seasonal)
     if table.is_amount:
         centre = seasonal * expected / mean if (mean := seasonal[-newer:].mean()) > 0 else np.full(length, expected)

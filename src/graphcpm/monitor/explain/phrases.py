@@ -82,8 +82,7 @@ def _attribute(entry: Entry) -> str:
 def _preposition(entry: Entry) -> str:
     if entry["kind"] == "edge" or entry.get("of") != "edges":
         return "on"
-    side = {"in": "into", "out": "out of", None: "at"}[entry.get("direction")]
-    return side if entry["measure"] == "amount" else f"on edges {side}"
+    return {"in": "into", "out": "out of", None: "at"}[entry.get("direction")]
 
 
 def _of_whole_graph(entry: Entry) -> str:

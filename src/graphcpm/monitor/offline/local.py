@@ -10,15 +10,14 @@ import numpy as np
 
 from graphcpm.monitor.distances.geometry import Geometry, Plan
 from graphcpm.monitor.events import Event, Finding, Observation
-from graphcpm.monitor.graphs.convert import POINT_IDS
 from graphcpm.monitor.offline.measurements import Measurements, Progress
 from graphcpm.monitor.offline.settings import ScanSettings
 from graphcpm.monitor.online.announcer import Announcer
-from graphcpm.monitor.online.local import LocalTests
+from graphcpm.monitor.online.local import LocalTests, has_named_nodes, wants_local_tests
 from graphcpm.monitor.online.memory import Memory
 from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.series.calendar import usual_interval
-from graphcpm.monitor.series.tracker import Rules
+from graphcpm.monitor.series.progress import Rules
 from graphcpm.monitor.settings import DEFAULT_WINDOW
 from graphcpm.monitor.statistics.dating import Dating
 
@@ -38,9 +37,8 @@ class LocalChange(NamedTuple):
 
 def whole_graph_level(measured: Measurements, geometry: Geometry, settings: ScanSettings) -> float:
     """The part of `alpha` that the permutation test gets. It is never less than that test's smallest p-value."""
-    wanted = geometry.detector.tests_locally and geometry.detector.dependence == "auto"
-    named = measured.schema.identified and measured.graphs[0].ids != POINT_IDS
-    if not (wanted and named) or geometry.distance or geometry.embedding:
+    wanted = wants_local_tests(geometry) and geometry.detector.dependence == "auto"
+    if not (wanted and has_named_nodes(measured.schema.identified, measured.graphs[0])):
         return settings.alpha
     return max(round(settings.alpha * (1 - _LOCAL_SHARE), 15), 1 / (settings.draws + 1))
 

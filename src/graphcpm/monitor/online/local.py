@@ -1,27 +1,30 @@
-"""The local tests over time: feeds them, reports what they find, and keeps them restorable."""
+"""The local tests over time: feeds them, and keeps them restorable."""
 
-import math
-
+from graphcpm.monitor.distances.geometry import Geometry
 from graphcpm.monitor.events import Event, Observation
-from graphcpm.monitor.explain import phrases
-from graphcpm.monitor.explain.incident import creep_entries, incident_entries, measured_again
-from graphcpm.monitor.explain.summary import sentence
+from graphcpm.monitor.graphs.convert import POINT_IDS
+from graphcpm.monitor.graphs.graph import Graph
 from graphcpm.monitor.online.announcer import Announcer
-from graphcpm.monitor.online.local_finding import describe_local
-from graphcpm.monitor.online.memory import Memory, OpenIncident
+from graphcpm.monitor.online.local_events import LocalEvents
+from graphcpm.monitor.online.memory import Memory
 from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.online.window_test import Forecasts
 from graphcpm.monitor.series import storage
 from graphcpm.monitor.series.calendar import DAY, WEEK, Calendar, wall_clock
 from graphcpm.monitor.series.panel import Panel
-from graphcpm.monitor.series.recovery import RECOVERED
-from graphcpm.monitor.series.tracker import Began, Crept, Ended, News, Rules, Tracker
-from graphcpm.monitor.statistics.dating import Dating
+from graphcpm.monitor.series.progress import Rules
+from graphcpm.monitor.series.tracker import News, Tracker
 
-PREVIOUS_GRAPHS = 16
-"""Those before a change whose mean is given as `before`, unless the forecast tells otherwise."""
-_SLACK = 3  # graphs by which the two tests may date one change differently
 _SNAPSHOT_EVERY = 128  # graphs, or half a window if that is less
+
+
+def wants_local_tests(geometry: Geometry) -> bool:
+    return geometry.detector.tests_locally and not (geometry.distance or geometry.embedding)
+
+
+def has_named_nodes(identified: bool, graph: Graph) -> bool:
+    """A vector is held as a graph of one node, whose id names nothing."""
+    return identified and graph.ids != POINT_IDS
 
 
 class LocalTests:
@@ -81,100 +84,8 @@ class LocalTests:
         return self.tracker.update(observation.graph, clock)
 
     def test(self, announcer: Announcer, rules: Rules) -> list[Event]:
-        self.tracker.rules, events = rules, []
-        for news in self._take(announcer.window.observations[-1]):
-            if isinstance(news, Began):
-                events += self._began(announcer, news)
-            elif isinstance(news, Ended):
-                events += self._ended(announcer, news)
-            else:
-                events.append(self._crept(announcer, news))
-        for incident in self._memory.incidents:
-            if incident.revision_due is not None and self._memory.seen >= incident.revision_due:
-                events.append(self._revise(announcer, incident))
-        return events
-
-    def _note_step(self, window: Window, dating: Dating) -> None:
-        kept = [step for step in self._memory.local_steps if step[1] > window.first]
-        self._memory.local_steps = [
-            *kept,
-            (dating.earliest - _SLACK, min(window.stop, dating.latest + _SLACK) + _SLACK),
-        ]
-
-    def _dated(self, window: Window, *indices: int) -> Dating:
-        """In indices of the stream, with a graph before it in the window."""
-        return Dating(*(max(self._first + index, window.first + 1) for index in indices))
-
-    def _began(self, announcer: Announcer, news: Began) -> list[Event]:
-        memory, window, settings = self._memory, announcer.window, announcer.window.settings
-        dating = self._dated(window, *news.departure.dating)
-        if news.incident.scheduled:
-            self._note_step(window, dating)
+        self.tracker.rules = rules
+        news = self._take(announcer.window.observations[-1])
+        if not news and not self._memory.incidents:
             return []
-        last = memory.last_change
-        if last and dating.earliest <= last.detected_index:
-            for incident in memory.incidents:  # the window saw it first, and the series will see it end
-                if incident.id == last.id and incident.number is None:
-                    incident.number = news.incident.number
-            return []
-        panel, newer = self.tracker.panel, window.stop - dating.split
-        graphs = window.graphs(max(dating.split - PREVIOUS_GRAPHS, window.first), window.stop)
-        entries, shapes = incident_entries(panel, news.departure, graphs, newer, self.tracker.progress.seen - 1)
-        finding, fields = describe_local(window, panel, entries, dating.split, window.first, shapes)
-        if fields["effect_size"] < settings.min_effect:
-            return []
-        self._note_step(window, dating)
-        p_value = math.exp(min(self.tracker.rules.log_budget - memory.log_budget(settings) - news.log_evidence, 0))
-        fields |= {
-            "p_value": max(p_value, 1e-300),
-            "culprit": news.incident.node,
-            "summary": phrases.incident(entries, memory.interval),
-        }
-        event, change = announcer.change(finding, dating, fields)
-        incident = announcer.open(event, change, window.first)
-        incident.number, incident.entries, incident.interval = news.incident.number, entries, dating[1:]
-        wait = min(settings.hindsight, (dating.split + window.capacity - memory.seen) // 2)
-        incident.revision_due = memory.seen + wait if wait else None
-        return [event]
-
-    def _revise(self, announcer: Announcer, incident: OpenIncident) -> Event:
-        window, panel, incident.revision_due = announcer.window, self.tracker.panel, None
-        entries = measured_again(panel, incident.entries, window.graphs(incident.index, window.stop))
-        finding, fields = describe_local(window, panel, entries, incident.index, window.first)
-        summary = phrases.incident(entries, self._memory.interval)
-        fields |= {"p_value": incident.change.p_value, "culprit": incident.culprit, "summary": summary}
-        event, incident.change = announcer.change(
-            finding, Dating(incident.index, *incident.interval), fields, incident.change
-        )
-        return event
-
-    def _ended(self, announcer: Announcer, news: Ended) -> list[Event]:
-        memory, window, panel = self._memory, announcer.window, self.tracker.panel
-        incident = next((one for one in memory.incidents if one.number == news.incident.number), None)
-        if news.back_at is None:
-            return [announcer.new_normal(incident)] if incident else []
-        if incident and not incident.entries:  # the window found this change, and will find its end
-            incident.number = None
-            return []
-        dating = self._dated(window, *[news.back_at] * 3)
-        if incident or news.incident.scheduled:
-            self._note_step(window, dating)
-        if not incident:
-            return []
-        split = min(max(dating.split, incident.index + 1), window.stop - 1)
-        during, since = window.graphs(max(incident.index, window.first), split), window.graphs(split, window.stop)
-        entries = measured_again(panel, incident.entries[:1], since, during)
-        finding, fields = describe_local(window, panel, entries, split, max(incident.index, window.first))
-        fields |= announcer.close(incident, split)
-        summary = phrases.recovered(fields["lasted"], phrases.incident(entries, memory.interval), entries)
-        fields |= {"p_value": math.exp(-RECOVERED), "summary": summary}
-        return [announcer.change(finding, Dating(split, split, split), fields)[0]]
-
-    def _crept(self, announcer: Announcer, news: Crept) -> Event:
-        interval = self._memory.interval
-        entries = creep_entries(news.series, announcer.window.observations[-1].graph.directed)
-        span = phrases.duration(news.graphs, interval and interval * news.graphs)
-        text = (
-            f"over {span}, {phrases.clause(entries[0], interval, slowly=True)}{phrases.and_more(len(news.series) - 1)}"
-        )
-        return announcer.notice("creep", sentence(text), what_changed=entries)
+        return LocalEvents(self._memory, announcer, self.tracker, self._first).of(news)

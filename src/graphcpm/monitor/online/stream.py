@@ -9,15 +9,14 @@ import numpy as np
 
 from graphcpm.monitor.distances.geometry import Geometry
 from graphcpm.monitor.events import Event, Observation
-from graphcpm.monitor.graphs.convert import POINT_IDS
 from graphcpm.monitor.graphs.graph import bytes_in_window
 from graphcpm.monitor.online.announcer import Announcer, FindingListener
-from graphcpm.monitor.online.local import LocalTests
+from graphcpm.monitor.online.local import LocalTests, has_named_nodes, wants_local_tests
 from graphcpm.monitor.online.memory import Memory, Status
 from graphcpm.monitor.online.whole_graph import WARM_UP, WholeGraphTest
 from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.series.calendar import WEEK, usual_interval
-from graphcpm.monitor.series.tracker import Rules
+from graphcpm.monitor.series.progress import Rules
 
 _HALF_THE_BUDGET = math.log(2)
 _SHORTEST_INCIDENT = 12  # graphs
@@ -86,8 +85,8 @@ class StreamMonitor:
         longest = self._capacity * 3 // 4
         longest = min(longest, max(round(WEEK / memory.interval), _SHORTEST_INCIDENT)) if memory.interval else longest
         self._rules = Rules(memory.log_budget(geometry.detector) + _HALF_THE_BUDGET, longest)
-        wanted = geometry.detector.tests_locally and not (geometry.distance or geometry.embedding)
-        named = window.plan.schema.identified and window.observations[-1].graph.ids != POINT_IDS
+        wanted = wants_local_tests(geometry)
+        named = has_named_nodes(window.plan.schema.identified, window.observations[-1].graph)
         if wanted and not self._local and (snapshot or named):
             self._local = LocalTests(memory, window, self._rules, snapshot)
             self._local.catch_up(window, stop)

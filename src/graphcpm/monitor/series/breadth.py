@@ -7,6 +7,7 @@ import msgspec
 _MEMORY = 256  # updates
 _RECORD_MEMORY = 2048
 _CLEAR = 4.0  # standard deviations
+_LEAST_MEAN = 0.5  # half of what standard normal scores give
 _CALM = 1.5
 _BEYOND_RECORD = 1.2
 
@@ -26,7 +27,7 @@ class Breadth(msgspec.Struct):
         if not square and not self.count:
             return False
         # Independent scores would give about this variance; it stands in until the real one is known.
-        prior = 2 * max(self.mean, 0.5) ** 2 / parts * 16 / (self.count + 16)
+        prior = 2 * max(self.mean, _LEAST_MEAN) ** 2 / parts * 16 / (self.count + 16)
         deviation = math.sqrt(self.variance + prior)
         score = (square - self.mean) / deviation if self.count else 0.0
         bar = max(_CLEAR, _BEYOND_RECORD * self.record)
@@ -39,4 +40,5 @@ class Breadth(msgspec.Struct):
         gap = min(square - self.mean, 2 * deviation) if self.count > 1 else square
         self.mean += gap / self.count
         self.variance += (gap * gap * (self.count > 1) - self.variance) / self.count
-        return score >= bar
+        # The scores of thin series are small while they are absent, and merely become ordinary when traffic returns.
+        return score >= bar and square >= _LEAST_MEAN + _CLEAR * deviation

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, tzinfo
 from functools import cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -41,6 +42,15 @@ def usual_interval(times: np.ndarray) -> float | None:
     return usual if usual > 0 else None
 
 
+class Season(NamedTuple):
+    """A graph's slots in the daily and the weekly profile."""
+
+    day: int = NO_SEASON
+    week: int = NO_SEASON
+    within_hour: range = range(0)
+    """The daily slots that the weekly one spans, if they are shorter."""
+
+
 class Calendar(msgspec.Struct, frozen=True):
     interval: float | None = None
     """The usual seconds from one graph to the next. None if graphs have no times, or their times do not advance."""
@@ -53,14 +63,16 @@ class Calendar(msgspec.Struct, frozen=True):
             return self.interval is None and other.interval is not None
         return not 1 / 3 < self.interval / other.interval < 3
 
-    def slots(self, index: int, clock: float | None) -> tuple[int, int]:
-        """In the daily and the weekly profile."""
+    def season(self, index: int, clock: float | None) -> Season:
         day, week = NO_SEASON, NO_SEASON
         if clock is not None and self.interval:
             day, week = self._slot(clock, DAY, DAY_SLOTS), self._slot(clock, WEEK, WEEK_SLOTS)
         if self.period:
-            day = index % self.period * min(self.period, DAY_SLOTS) // self.period
-        return day, week
+            return Season(index % self.period * min(self.period, DAY_SLOTS) // self.period, week)
+        slots, hour = min(self.graphs_in(DAY, 0), DAY_SLOTS), week % 24
+        if week == NO_SEASON or slots <= 24:
+            return Season(day, week)
+        return Season(day, week, range(hour * slots // 24, -(-(hour + 1) * slots // 24)))
 
     def _slot(self, clock: float, cycle: int, most: int) -> int:
         assert self.interval

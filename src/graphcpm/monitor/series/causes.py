@@ -1,6 +1,6 @@
 """Chooses, among the series that moved, the few that explain the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +65,9 @@ def causes_in(table: SeriesTable, compared: Comparison, moved: np.ndarray) -> li
         if not len(left) or _share(table, compared, left, parts, node) < 0.5:
             continue
         top = left[(compared.gap[left] * score[node] if table.is_amount else score[left] * score[node]).argmax()]
-        if _share(table, compared, left[left != top], parts, node) >= 1 - _MOST_OF_IT:
+        rest = left[left != top]
+        most_moved = 2 * (score[rest] * np.sign(score[node]) >= _CLEAR).sum() > len(parts)
+        if most_moved or _share(table, compared, rest, parts, node) >= 1 - _MOST_OF_IT:
             slots.append(node)
             explained[parts] = True
         else:
@@ -87,7 +89,7 @@ def _share(table: SeriesTable, compared: Comparison, some: np.ndarray, parts: np
     clear &= shifts >= _SLIGHT * shifts[parts].max()
     return float(
         clear[some].sum()
-        / (clear[parts].sum() if len(some) == len(parts) else max((compared.observations[parts] > 0).sum(), 1))
+        / (max(clear[parts].sum(), 1) if len(some) == len(parts) else max((compared.observations[parts] > 0).sum(), 1))
     )
 
 
@@ -109,22 +111,49 @@ def narrowed(cause: Cause, compared: Comparison) -> Cause:
     return Cause(cause.table, top, float(compared.score[top])) if explains and compared.value[parts].any() else cause
 
 
-def ranked(causes: Sequence[Cause]) -> list[Cause]:
+def ranked(causes: Sequence[Cause], comparisons: Mapping[SeriesTable, Comparison]) -> list[Cause]:
     """The strongest first, but slowness and errors before the traffic that they hold up, and callees before callers."""
 
-    def strength(cause: Cause) -> tuple[bool, float]:
-        return cause.slot == TOTAL_SLOT, abs(cause.score) * (_HEAD_START if cause.spreads_to_callers else 1)
+    def strength(cause: Cause) -> tuple[int, float]:
+        # Clients that wait for an answer send less, so only a total that rose explains slowness.
+        held_up = slowed and cause.score < 0 and cause.table.is_amount
+        tier = 2 if cause.slot == TOTAL_SLOT and not held_up else 0 if held_up else 1
+        return tier, abs(cause.score) * (_HEAD_START if cause.spreads_to_callers else 1)
 
+    slowed = any(cause.spreads_to_callers and cause.slot != TOTAL_SLOT for cause in causes)
     order = sorted(causes, key=strength, reverse=True)
-    lead, visited = order[0], {order[0].ends[0]}
+    lead, compared = order[0], comparisons[order[0].table]
+    alike = [one for one in order if one.table is lead.table and one.spreads_to_callers]
+    visited = {lead.ends[0]}
     while lead.spreads_to_callers and (node := lead.ends[1]) is not None and node not in visited:
         visited.add(node)
-        below = [one for one in order if one.table is lead.table and one.score > 0 and _is_called_by(one, node)]
+        below = [one for one in alike if _is_called_by(one, node)]
         # A service whose calls to everyone are slow is itself the likely cause.
         if not below or below[0].role == OUTGOING:
             break
         lead = below[0]
+    above = [one for one in alike if one.ends[1] == lead.ends[0]] if lead.role == EDGE and lead in alike else []
+    if above and _only_for_this_caller(lead, compared) and _added(lead, compared) < _added(above[0], compared) / 2:
+        lead = above[0]
     return [lead, *(cause for cause in order if cause is not lead)]
+
+
+def _only_for_this_caller(edge: Cause, compared: Comparison) -> bool:
+    """Whether the edge's target has other callers, and served them as usual."""
+    parts = parts_of(edge.table, int(edge.table.elements.rows["target"][edge.slot]))
+    others = parts[(parts != edge.slot) & (compared.observations[parts] > 0)]
+    return bool(len(others)) and bool(compared.score[others].max() < edge.score / 2)
+
+
+def _added(cause: Cause, compared: Comparison) -> float:
+    """By how much an edge rose in the attribute's own units, or the most that one of a node's edges did."""
+    slots = np.array([cause.slot]) if cause.role == EDGE else parts_of(cause.table, cause.slot)
+    value, expected = (
+        sums[slots] / np.maximum(compared.observations[slots], 1) for sums in (compared.value, compared.expected)
+    )
+    return float(
+        (np.exp(value) - np.exp(expected) if cause.table.quantity.scale == "logarithmic" else value - expected).max()
+    )
 
 
 def _is_called_by(cause: Cause, node: str) -> bool:

@@ -21,6 +21,8 @@ class Comparison(NamedTuple):
     expected: np.ndarray
     score: np.ndarray
     """The gap between those sums, in standard deviations."""
+    long_run: np.ndarray
+    """Like `baseline`, over the last few hundred graphs."""
 
     @property
     def gap(self) -> np.ndarray:
@@ -41,20 +43,19 @@ def compare(table: SeriesTable, onset: int, index: int) -> Comparison:
     slow, slow_weight = table.field("value_sum", SUMS - 1), table.field("forecast_sum", SUMS - 1)
     if table.is_amount:
         borrowed = _BORROWED * table.unit
-        baseline = (old + borrowed * np.minimum((slow + borrowed) / (slow_weight + borrowed), 1)) / (
-            old_seasonal + borrowed
-        )
+        long_run = (slow + borrowed) / (slow_weight + borrowed)
+        baseline = (old + borrowed * np.minimum(long_run, 1)) / (old_seasonal + borrowed)
         expected = np.where(
             table.field("age") <= count + 2, count * old / np.maximum(old_count, 1), expected * baseline
         )
         spread = (3 * expected + 2 * np.sqrt(value * expected) + value) / 6 * table.field("noise")
     else:
         baseline = (old - old_seasonal) / (old_count + _BORROWED / 4)
-        expected = expected + count * baseline
+        expected, long_run = expected + count * baseline, slow / (slow_weight + 1e-30)
         spread = (
             count
             * table.field("deviation").astype(float) ** 2
             * np.where(table.field("age") < 4, np.inf, 1).clip(max=1e200)
         )
     score = np.nan_to_num((value - expected) / np.sqrt(spread + 1e-300)).clip(-1e9, 1e9)
-    return Comparison(baseline, count, value, expected, score)
+    return Comparison(baseline, count, value, expected, score, long_run)

@@ -11,6 +11,7 @@ from graphcpm.monitor.series.table import TREND_DAYS, SeriesTable
 _FAR = np.log(1.5)
 _FAR_IN_DEVIATIONS = 5.0  # for a linear level
 _LARGEST_DAY = 0.4  # of the whole movement; a larger share is a step, or the turn of a weekend
+_CROWD, _BEYOND_CROWD = 16, 12.0  # series; times their lower quartile, which is 4 standard deviations
 _STEADY = 0.9  # share of graphs in which it must be present
 
 
@@ -35,6 +36,8 @@ def find_creep(table: SeriesTable) -> list[Creep]:
         moved = steps.sum(axis=0)
         far = _FAR_IN_DEVIATIONS * np.sqrt(table.field("noise")) if table.quantity.scale == "linear" else _FAR
         size = np.abs(moved) / far
+        if len(known := size[np.isfinite(size)]) >= _CROWD:  # where all series wander far, creep must be farther
+            size /= max(_BEYOND_CROWD * np.quantile(known, 0.25), 1)
         gradual = (np.abs(steps).max(axis=0) <= _LARGEST_DAY * np.abs(moved)) & (
             (steps * moved > 0).sum(axis=0) >= TREND_DAYS - 2
         )

@@ -17,7 +17,8 @@ from graphcpm.monitor.series.table import SeriesTable
 from graphcpm.monitor.statistics.dating import Dating
 
 _HALFWAY, _NEARLY = 0.5, 0.8  # of a threshold
-_CLEAR = 4.5  # standard deviations, over all the graphs since the onset
+_NEAR_NORMAL = 0.3  # of the departure
+_SHOWN, _CLEAR = 2.0, 4.5  # standard deviations, over all the graphs since the onset
 
 
 class Departure(NamedTuple):
@@ -36,6 +37,15 @@ class Departure(NamedTuple):
         offset = cause.table.unit * count
         return (math.log((value + offset) / (expected + offset)) if offset else (value - expected) / count) or 1e-30
 
+    def distinct_causes(self) -> list[Cause]:
+        """Without the parts that only went some of the way with their total, as their forecasts did not."""
+        totals = {one.table: self.size_of(one) for one in self.causes if one.slot == TOTAL_SLOT and one.table.is_amount}
+        return [
+            cause
+            for cause in self.causes
+            if cause is self.causes[0] or not 0 < self.size_of(cause) / totals.get(cause.table, math.inf) < 1
+        ]
+
 
 def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float) -> Departure | None:
     found = {table: exceedances(table, index, log_rarity) for table in tables}
@@ -49,14 +59,33 @@ def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float)
         holding.absorb(first, slot)
         return None
     comparisons = {table: compare(table, dating.split, index) for table in tables}
+    # Running sums can be misled, as when the load leaps. The graphs since the onset must show the change themselves.
+    if test >= FIRST_SUM and comparisons[first].score[slot] * np.sign(score) < _SHOWN:
+        holding.absorb(first, slot)
+        return None
+    if _is_back_to_normal(first, slot, comparisons[first]):
+        usual = comparisons[first]._replace(baseline=comparisons[first].long_run)
+        holding.unlearn(first, np.arange(first.count) == slot, usual, dating.split, index)
+        return None
     moved = {table: _moved(found[table], comparisons[table]) for table in tables}
     causes = [cause for table in tables for cause in causes_in(table, comparisons[table], moved[table])]
     # A node or a total that moved only by one edge is judged as that edge, whose kind may have such bursts.
     if max((found[cause.table].margin[cause.slot] for cause in causes), default=0) < _NEARLY:
+        first.put("silence", np.array([slot]), 0)  # or it would stay above its threshold for good
         return None
     causes = [narrowed(cause, comparisons[cause.table]) for cause in causes]
     causes = list(dict.fromkeys(causes))
-    return Departure(ranked(causes), dating, comparisons, moved)
+    return Departure(ranked(causes, comparisons), dating, comparisons, moved)
+
+
+def _is_back_to_normal(table: SeriesTable, slot: int, compared: Comparison) -> bool:
+    """A swing that began too gently for an alert may end abruptly, as a holiday does."""
+    expected, baseline, long_run = compared.expected[slot], compared.baseline[slot], compared.long_run[slot]
+    if table.is_amount:
+        normal = expected * long_run / (baseline + 1e-300)
+    else:
+        normal = expected + compared.observations[slot] * (long_run - baseline)
+    return bool(abs(compared.value[slot] - normal) <= _NEAR_NORMAL * abs(compared.gap[slot]))
 
 
 def _moved(found: Exceedances, compared: Comparison) -> np.ndarray:

@@ -100,6 +100,7 @@ class Elements:
         self._count = np.array([1, 0])  # the slots in use, and the elements of the latest graph that got none
         self.rows = np.zeros(1, ELEMENT)
         self.rows[TOTAL_SLOT] = (0, 0, 0, TOTAL, NO_SLOT, NO_SLOT)
+        self._table, self.sides = np.empty(0, np.int32), np.empty((0, 2), np.int64)
         self.resize(1)
 
     @property
@@ -128,10 +129,19 @@ class Elements:
             of_nodes = slots[:, 2] if self.of_nodes else slots[:, :2].ravel()
             nodes = np.arange(len(ids)) if self.of_nodes else graph.edges[:, :2].ravel()
             new = of_nodes >= known
+            self.sides = self._pair_sides() if new.any() else self.sides
             self.names.update(
                 zip(of_nodes[new].tolist(), [graph.ids[node] for node in nodes[new].tolist()], strict=True)
             )
         return slots
+
+    def _pair_sides(self) -> np.ndarray:
+        """The incoming and the outgoing slot of each node that has both."""
+        rows = self.rows[: self.count]
+        incoming, outgoing = np.flatnonzero(rows["role"] == INCOMING), np.flatnonzero(rows["role"] == OUTGOING)
+        keys = rows["key"][incoming] + np.uint64(1), rows["key"][outgoing]
+        _, ins, outs = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+        return np.column_stack([incoming[ins], outgoing[outs]])
 
     def slot_of(self, key: int) -> int:
         if not key:
@@ -160,4 +170,5 @@ class Elements:
     def resize(self, room: int) -> None:
         rows = np.zeros(blocks_for(room) * LANES, ELEMENT)
         rows[: self.count] = self.rows[: self.count]
-        self.rows, self._table = rows, _hash_table(rows, self.count, 1 << (2 * len(rows)).bit_length())
+        self.rows, self.sides = rows, self._pair_sides()
+        self._table = _hash_table(rows, self.count, 1 << (2 * len(rows)).bit_length())

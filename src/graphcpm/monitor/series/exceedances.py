@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphcpm.monitor.series import tails
+from graphcpm.monitor.series.elements import TOTAL_SLOT
 from graphcpm.monitor.series.learning import NOISE_MEMORY
 from graphcpm.monitor.series.state import FREE, JUMP, SILENCE, TESTS
 from graphcpm.monitor.series.table import SeriesTable
@@ -27,6 +28,8 @@ def exceedances(table: SeriesTable, index: int, log_rarity: float) -> Exceedance
     margins[:SILENCE] *= _beyond_chance(
         table, scores[JUMP], min(log_rarity, math.log(index) + tails.FARTHEST_REACH + 1)
     )
+    if abs(lasting := table.lasting.margin) > margins[-1, TOTAL_SLOT]:
+        margins[-1, TOTAL_SLOT], scores[-1, TOTAL_SLOT] = abs(lasting), lasting
     best = margins.argmax(axis=0), np.arange(table.count)
     return Exceedances(margins[best], scores[best], best[0])
 
@@ -35,11 +38,14 @@ def _beyond_chance(table: SeriesTable, jumps: np.ndarray, log_rarity: float) -> 
     """A series that has lone spikes will now and then have two in a row. Its run must be longer than they explain.
 
     How often it spikes this far is bounded by Markov's inequality on the fourth moment of its spikes. The largest
-    is kept apart, or it would count as many.
+    is kept apart, or it would count as many. A series is taken to spike at least as often as those of its table,
+    but only upwards, as traffic and latencies do.
     """
-    power = jumps**4 + 1e-9
-    spikes = np.minimum(table.field("top_spike") / power, 1) + table.field("spike_moment") / power
-    spikes = np.minimum(spikes, table.field("spikes"))
-    chance = spikes / np.minimum(table.field("age") + 1, NOISE_MEMORY)
-    rivals = table.count - np.searchsorted(np.sort(table.field("top_spike")), power / 16)  # with spikes half as far
-    return np.maximum(rivals, 1) * chance ** np.maximum(table.field("run") + 1, 2) <= math.exp(-log_rarity)
+    power, ages = jumps**4 + 1e-9, np.minimum(table.field("age") + 1, NOISE_MEMORY)
+    top, moment, spikes = (table.field(name) for name in ("top_spike", "spike_moment", "spikes"))
+    own = np.minimum(np.minimum(top / power, 1) + moment / power, spikes) / ages
+    pooled = np.minimum((top.sum() + moment.sum()) / power, spikes.sum()) / ages.sum()
+    pooled *= (jumps > 0) | (table.quantity.scale == "linear")
+    rivals = table.count - np.searchsorted(np.sort(top), power / 16)  # with spikes half as far
+    chance = np.maximum(own, pooled) ** np.maximum(table.field("run") + 1, 2)
+    return np.maximum(rivals, 1) * chance <= math.exp(-log_rarity)

@@ -9,10 +9,23 @@ import numpy as np
 
 from graphcpm.monitor.compiled import leaf, vector_kernel
 from graphcpm.monitor.series.noise import ONE, TINY, ZERO, f32
-from graphcpm.monitor.series.state import DAY, DAY_LOAD, LANES, LATEST, LOAD, RECENT, SUMS, UNIT, WEEK, Block
+from graphcpm.monitor.series.state import (
+    DAY,
+    DAY_LOAD,
+    HOUR_LOAD,
+    LANES,
+    LATEST,
+    LOAD,
+    LOAD_NOW,
+    MEAN_LOAD,
+    RECENT,
+    SUMS,
+    UNIT,
+    WEEK,
+    WEEK_LOAD,
+    Block,
+)
 
-WEEK_OFFSET = f32(0.1)
-"""Units that are added to an amount's daily forecast, so that the weekly factor can lift it from 0."""
 _SLIGHT_LOAD = f32(0.02)  # of the usual; below this, the load says nothing about how a night's amounts scale
 _SLOW = SUMS - 1
 
@@ -23,21 +36,44 @@ def _blend(block: Block, stage: int, lane: int, start: np.float32, proposal: np.
     return start + block.weight[stage, lane] * (proposal - start)
 
 
+@leaf
+def profiled(block: Block, lane: int) -> np.float32:
+    """The forecast as it would be if the weekly profile, or without one the daily, were trusted in full."""
+    by_week = block.start[WEEK, lane] + block.step[WEEK, lane]
+    by_day = block.start[DAY, lane] + block.step[DAY, lane]
+    return by_week if block.week[lane] == block.week[lane] else by_day
+
+
+@leaf
+def _under_load(block: Block, lane: int, profile: np.float32, load_then: np.float32, flat: np.float32) -> np.float32:
+    """A profile holds the amount itself, so it is scaled by the load over the usual one at this time."""
+    usual = block.mean_exposure[lane]
+    slight = _SLIGHT_LOAD * usual
+    scaled = (profile * block.exposure[lane] + slight * flat) / (load_then + slight) if usual > 0 else profile
+    return profile + block.weight[LOAD, lane] * (scaled - profile)
+
+
+@leaf
+def _known(proposal: np.float32, otherwise: np.float32) -> np.float32:
+    return proposal if proposal == proposal else otherwise
+
+
 @vector_kernel
 def forecast_amounts(blocks: np.ndarray, shared: np.ndarray) -> None:
-    unit, day_load = shared[UNIT], shared[DAY_LOAD]
+    unit, day_load, week_load = shared[UNIT], shared[DAY_LOAD], shared[WEEK_LOAD]
+    load_shape = day_load / shared[HOUR_LOAD] if shared[HOUR_LOAD] > 0 else ONE
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
             mean, exposure, usual = block.mean[lane], block.exposure[lane], block.mean_exposure[lane]
             flat = _blend(block, LOAD, lane, mean, mean * exposure / usual if usual > 0 else mean)
-            # The profile holds the amount itself, so it is scaled by the load over the usual one at this time.
-            profile, slight = block.day[lane], _SLIGHT_LOAD * usual
-            scaled = (profile * exposure + slight * flat) / (day_load + slight) if usual > 0 else profile
-            by_day = profile + block.weight[LOAD, lane] * (scaled - profile)
-            daily = _blend(block, DAY, lane, flat, by_day if by_day == by_day else flat)
-            by_week = max(daily + block.week[lane] * (daily + WEEK_OFFSET * unit), ZERO)
-            seasonal = block.seasonal[lane] = _blend(block, WEEK, lane, daily, by_week)
+            by_day = _under_load(block, lane, block.day[lane], day_load, flat)
+            daily = _blend(block, DAY, lane, flat, _known(by_day, flat))
+            # The daily profile gives the shape within the weekly one's hour, as far as it is trusted.
+            trust, shape = block.weight[DAY, lane], (block.day[lane] + unit) / (block.day_in_hour[lane] + unit)
+            shape, load_then = ONE + trust * _known(shape - ONE, ZERO), week_load * (ONE + trust * (load_shape - ONE))
+            by_week = _under_load(block, lane, block.week[lane] * shape, load_then, flat)
+            seasonal = block.seasonal[lane] = _blend(block, WEEK, lane, daily, _known(by_week, daily))
             slow = (block.value_sum[_SLOW, lane] + unit) / (block.forecast_sum[_SLOW, lane] + unit)
             recent = (block.value_sum[1, lane] + unit * slow) / (block.forecast_sum[1, lane] + unit)
             latest = (block.value_sum[0, lane] + unit * slow) / (block.forecast_sum[0, lane] + unit)
@@ -53,12 +89,18 @@ def mean_gap(block: Block, memory: int, lane: int) -> np.float32:
 
 @vector_kernel
 def forecast_levels(blocks: np.ndarray, shared: np.ndarray) -> None:
+    load, load_shape = shared[LOAD_NOW], shared[DAY_LOAD] - shared[HOUR_LOAD]
+    over_mean, over_day, over_week = load - shared[MEAN_LOAD], load - shared[DAY_LOAD], load - shared[WEEK_LOAD]
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
-            mean, profile = block.mean[lane] if block.age[lane] > 0 else block.value[lane], block.day[lane]
-            daily = _blend(block, DAY, lane, mean, profile if profile == profile else mean)
-            seasonal = block.seasonal[lane] = _blend(block, WEEK, lane, daily, daily + block.week[lane])
+            mean = block.mean[lane] if block.age[lane] > 0 else block.value[lane]
+            flat, elasticity = _blend(block, LOAD, lane, mean, mean + over_mean), block.weight[LOAD, lane]
+            daily = _blend(block, DAY, lane, flat, _known(block.day[lane] + elasticity * over_day, flat))
+            shape = _known(block.day[lane] - block.day_in_hour[lane] - elasticity * load_shape, ZERO)
+            by_week = block.week[lane] + block.weight[DAY, lane] * shape
+            seasonal = _blend(block, WEEK, lane, daily, _known(by_week + elasticity * over_week, daily))
+            block.seasonal[lane] = seasonal
             slow, recent = mean_gap(block, _SLOW, lane), mean_gap(block, 1, lane)
             forecast = _blend(block, RECENT, lane, seasonal + slow, seasonal + recent)
             block.forecast[lane] = _blend(block, LATEST, lane, forecast, seasonal + mean_gap(block, 0, lane))

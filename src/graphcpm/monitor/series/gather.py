@@ -10,7 +10,7 @@ f32 = np.float32
 _LARGEST = 1e15
 _FEWEST_FOR_LOAD = 4.0
 _SATURATION = 20.0  # units of an amount, above which an edge says little more about the load
-_LOAD_ROUNDS = 8
+_LOAD_ROUNDS = 24  # at most; a few will do unless an edge floods
 _KNOWN_LEVEL = 3  # observations
 
 
@@ -35,7 +35,7 @@ def _add_to_aggregates(blocks: np.ndarray, source: int, target: int, value: floa
         _add(blocks, target, value, exposure)
 
 
-@vector_kernel
+@leaf
 def _common_load(blocks: np.ndarray, unit: np.float32, young: np.float32) -> np.float32:
     """What the parts would add up to if each followed the crowd: Huber's estimate, so that none can move it alone."""
     total = votes = vote_squares = weighted = f32(0)
@@ -72,7 +72,9 @@ def _common_load(blocks: np.ndarray, unit: np.float32, young: np.float32) -> np.
 
 
 @leaf
-def _add_up(blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, exposures: np.ndarray) -> None:
+def _add_up(
+    blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, exposures: np.ndarray, weighted: np.ndarray
+) -> None:
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
@@ -81,13 +83,15 @@ def _add_up(blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, exposures
         value = min(values[row], _LARGEST) if values[row] > 0 else 0.0
         exposure = min(exposures[row], _LARGEST) if exposures[row] > 0 else 0.0
         _add(blocks, slots[row, 2], value, exposure)
-        _add_to_aggregates(blocks, slots[row, 0], slots[row, 1], value, exposure)
+        _add_to_aggregates(
+            blocks, slots[row, 0], slots[row, 1], value, min(weighted[row], _LARGEST) if exposure else 0.0
+        )
 
 
-@kernel
+@vector_kernel
 def gather_amounts(blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, unit: float, young: float) -> float:
     """Every series but the total is judged against the common load, which is returned."""
-    _add_up(blocks, slots, values, values)
+    _add_up(blocks, slots, values, values, values)
     load = _common_load(blocks, f32(unit), f32(young))
     for number in range(len(blocks)):
         block = blocks[number]
@@ -99,8 +103,24 @@ def gather_amounts(blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, un
 
 @kernel
 def gather_errors(blocks: np.ndarray, slots: np.ndarray, errors: np.ndarray, calls: np.ndarray) -> None:
-    """Errors are judged against the calls, and are unobserved without any."""
-    _add_up(blocks, slots, errors, calls)
+    """Errors are judged against the calls, and are unobserved without any.
+
+    In a node or the total, calls count by how error-prone their edge is, so that a new mix of calls is no change.
+    """
+    usual_errors = usual_calls = 0.0
+    for number in range(len(blocks)):
+        block = blocks[number]
+        for lane in range(LANES):
+            usual_errors += block.is_part[lane] * block.mean[lane]
+            usual_calls += block.is_part[lane] * block.mean_exposure[lane]
+    weighted, rate = calls.copy(), usual_errors / max(usual_calls, 1e-30)
+    for row in range(len(slots)):
+        if slots[row, 2] != NO_SLOT:
+            number, lane = _at(slots[row, 2])
+            block = blocks[number]
+            graphs = min(block.age[lane], 512)
+            weighted[row] *= (graphs * block.mean[lane] + 1) / (graphs * block.mean_exposure[lane] * rate + 1)
+    _add_up(blocks, slots, errors, calls, weighted)
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
@@ -154,10 +174,9 @@ def discount_held(blocks: np.ndarray, elements: np.ndarray, amounts: bool) -> No
             other, place = _at(int(max(aggregate, 0)))
             whole = blocks[other]
             if aggregate != NO_SLOT and whole.status[place] == FREE and whole.observed[place]:
-                if amounts:
-                    whole.value[place] = max(whole.value[place] - gap, 0)
-                else:
-                    whole.value[place] -= gap * block.scratch[lane] / whole.exposure[place]
+                part = min(gap, whole.value[place]) if amounts else gap * block.scratch[lane] / whole.exposure[place]
+                whole.value[place] -= part
+                whole.discount[place] += part
 
 
 @kernel

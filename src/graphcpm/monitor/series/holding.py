@@ -34,6 +34,8 @@ def unlearn(table: SeriesTable, moved: np.ndarray, compared: Comparison, onset: 
     touched[_aggregates_of(table, touched)] = True
     slots = np.flatnonzero(touched & ((table.field("status") == FREE) | (table.field("recovering") == 0)))
     baseline, amounts = compared.baseline[slots], table.is_amount
+    if moved[TOTAL_SLOT]:
+        table.lasting.forget(index + 1 - onset)
     for memory in range(SUMS):
         if MEMORIES[memory] <= _TAINTED * (index + 1 - onset):
             table.put("value_sum", slots, table.field("forecast_sum", memory)[slots] * baseline, memory)
@@ -41,7 +43,7 @@ def unlearn(table: SeriesTable, moved: np.ndarray, compared: Comparison, onset: 
         table.put(name, slots, 0)
     for test in range(FIRST_SUM, TESTS):
         table.put("square", slots, table.field("variance", test)[slots], test)
-    table.put("observed", slots, 0)
+    table.put("observed", slots[table.field("status")[slots] == FREE], 0)
     values, seasonal = table.past(slots, onset, index + 1)
     expected = np.where(np.isnan(values), np.nan, seasonal * baseline if amounts else seasonal + baseline)
     table.history[np.arange(onset, index + 1)[:, None] % HISTORY, VALUE, slots] = expected
@@ -68,16 +70,24 @@ def accept(table: SeriesTable, slots: np.ndarray) -> None:
     """Make the level at which these series were held their normal one. They keep the shape of their rhythm."""
     covered = table.field("status") == COVERED
     change, amounts = table.field("held_value")[slots] / table.field("held_forecast")[slots], table.is_amount
+    # That was against a forecast which had been corrected for the latest graphs. The profiles were not.
+    forecast, seasonal = (table.field(name)[slots] + table.unit for name in ("forecast", "seasonal"))
+    change = change * forecast / seasonal if amounts else change + forecast - seasonal
     release(table, slots)
+    for memory in range(SUMS):
+        table.put("value_sum", slots, table.field("forecast_sum", memory)[slots] * amounts, memory)
     alike = (change < _LARGEST_RESCALING) & (change > 1 / _LARGEST_RESCALING) if amounts else np.ones(len(slots), bool)
     kept, change, move = slots[alike], change[alike], np.multiply if amounts else np.add
-    for name in ("mean", "day"):
+    for name in ("mean", "day", "week", "day_in_hour"):
         table.put(name, kept, move(table.field(name)[kept], change))
-    for row in table.profiles.day.values():
-        row[kept] = move(row[kept], change)
+    for profile in (table.profiles.day, table.profiles.week):
+        for slot, row in profile.rows.items():  # a first visit may have been at either level
+            row[kept] = move(row[kept], change) if profile.visits.get(slot, 0) > 1 else np.nan
     history = table.history
     history[:, :, kept] = move(history[:, :, kept], change)
     table.trend[:, kept] = np.nan
+    if TOTAL_SLOT in slots:
+        table.lasting.sums = []
     if amounts:
         table.put("mean_size", kept, table.field("mean_size")[kept] * change)
     # The noise at the new level may differ, so it is soon learned again.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from graphcpm.monitor.compiled import leaf, vector_kernel
-from graphcpm.monitor.series.forecast import WEEK_OFFSET
-from graphcpm.monitor.series.noise import HALF, ONE, TINY, TWO, ZERO, f32
+from graphcpm.monitor.series.forecast import profiled
+from graphcpm.monitor.series.noise import ONE, TINY, TWO, ZERO, f32
 from graphcpm.monitor.series.scoring import CLIP, DECAYS, FEWEST_ROWS, LONGEST_RUN, is_large, run_goes_on
 from graphcpm.monitor.series.state import (
     DAY,
@@ -13,7 +13,6 @@ from graphcpm.monitor.series.state import (
     JUMP,
     LANES,
     LOAD,
-    RECENT,
     SCHEDULED,
     SILENCE,
     STAGES,
@@ -25,8 +24,10 @@ from graphcpm.monitor.series.state import (
 )
 
 NOISE_MEMORY = 2048
-_MEAN_GAIN, _WEIGHT_GAIN, _SPIKE_GAIN = f32(1 / 512), f32(1 / 1024), f32(1 / NOISE_MEMORY)
+MEAN_GAIN = f32(1 / 512)
+_WEIGHT_GAIN, _SPIKE_GAIN = f32(1 / 1024), f32(1 / NOISE_MEMORY)
 _WEIGHT_PRIOR = f32(8)  # a stage is trusted by half once the squares of its steps add up to this many variances
+_LOAD_PRIOR = f32(64)  # more, since a load that has hardly varied may leap, and a chance weight would leap with it
 _WEIGHT_PACE = f32(0.15)  # standard deviations that a new weight may move the forecast by, or it would look like a step
 _LONG_SILENCE = f32(4)  # nats
 _MOST_OVER_MEAN = f32(32)
@@ -39,14 +40,18 @@ def _choose_what_to_learn(block: Block, mature: np.float32) -> None:
     for lane in range(LANES):
         value, forecast, age, status = block.value[lane], block.forecast[lane], block.age[lane], block.status[lane]
         free = block.observed[lane] if status == 0 else ZERO
-        # While a run is tested the series learns nothing from it, so that its evidence can add up.
+        # While a run or a long silence is tested the series learns nothing from it, so that its evidence can add up.
         paused = run_goes_on(block, lane) & (block.run[lane] < LONGEST_RUN) & (age >= mature) & (block.muted[lane] == 0)
+        paused |= block.square[SILENCE, lane] > _LONG_SILENCE
         block.learning[lane] = ZERO if paused else free
         block.muted[lane] = max(block.muted[lane] - free, ZERO)
         # A value counts as far from the forecast only if the one before it was as far.
         bound, last = CLIP * block.deviation[lane], block.last_gap[lane]
         cleaned = forecast + min(max(value - forecast, min(-bound, last)), max(bound, last))
-        block.learned[lane] = value if (age == 0) | (status == SCHEDULED) else cleaned if free > 0 else forecast
+        learned = value if (age == 0) | (status == SCHEDULED) else cleaned if free > 0 else forecast
+        # The rhythm may also learn it as far as the profile foretold it.
+        usual = profiled(block, lane)
+        block.learned[lane], block.rhythmic[lane] = learned, min(max(value, min(learned, usual)), max(learned, usual))
 
 
 @leaf
@@ -91,8 +96,7 @@ def _follow_runs(block: Block) -> None:
         block.run[lane] = (run + ONE if goes_on else begins) if counted else run
         block.run_sum[lane] = (total + residual if goes_on else begins * residual) if counted else total
         block.run_peak[lane] = (max(peak, abs(residual)) if goes_on else begins * abs(residual)) if counted else peak
-        silence = HALF * block.score[SILENCE, lane] * block.score[SILENCE, lane]
-        block.silence[lane] = silence if counted else block.silence[lane]
+        block.silence[lane] = block.square[SILENCE, lane] if counted else block.silence[lane]
         block.last_residual[lane] = residual if counted else block.last_residual[lane]
         block.last_gap[lane] = block.value[lane] - block.forecast[lane] if counted else block.last_gap[lane]
 
@@ -102,19 +106,20 @@ def _learn_weights(block: Block, unit: np.float32, amounts: bool) -> None:
     for stage in range(STAGES):
         for lane in range(LANES):
             step, start, weight = block.step[stage, lane], block.start[stage, lane], block.weight[stage, lane]
-            # A long silence would teach the series to trust its latest graphs, and so explain itself away.
-            active = block.learning[lane] if (block.age[lane] > 1) & (block.silence[lane] < _LONG_SILENCE) else ZERO
-            active = block.observed[lane] if (block.status[lane] == SCHEDULED) & (stage < RECENT) else active
+            active = block.learning[lane] if block.age[lane] > 1 else ZERO
+            active = block.observed[lane] if (block.status[lane] == SCHEDULED) & (stage in (DAY, WEEK)) else active
             # Weighted as by the noise of a Poisson count, so that the busy hours do not decide alone.
             precision = ONE / (TWO * start + step + unit) if amounts else ONE
             keep, scale, deviation = ONE - active * _WEIGHT_GAIN, active * precision * step, block.deviation[lane]
-            covariance = keep * block.covariance[stage, lane] + scale * (block.learned[lane] - start)
+            learned = block.rhythmic[lane] if stage in (DAY, WEEK) else block.learned[lane]
+            covariance = keep * block.covariance[stage, lane] + scale * (learned - start)
             energy = keep * block.energy[stage, lane] + scale * step
             block.covariance[stage, lane], block.energy[stage, lane] = covariance, energy
-            # Until it is known better, a series follows the load and nothing else.
-            prior = _WEIGHT_PRIOR * deviation * deviation * precision + TINY
-            wanted = (covariance + (prior if stage == LOAD else ZERO)) / (energy + prior)
-            pace = active * _WEIGHT_PACE * deviation / (abs(step) + TINY)
+            # Until it is known better, an amount follows the load and nothing else.
+            prior = (_LOAD_PRIOR if stage == LOAD else _WEIGHT_PRIOR) * deviation * deviation * precision + TINY
+            wanted = (covariance + (prior if amounts and stage == LOAD else ZERO)) / (energy + prior)
+            pace = ONE if block.status[lane] == SCHEDULED else _WEIGHT_PACE * deviation / (abs(step) + TINY)
+            pace *= active
             block.weight[stage, lane] = min(max(min(max(wanted, weight - pace), weight + pace), ZERO), ONE)
 
 
@@ -122,9 +127,12 @@ def _learn_weights(block: Block, unit: np.float32, amounts: bool) -> None:
 def _learn_means(block: Block, amounts: bool) -> None:
     for lane in range(LANES):
         learning, age, usual = block.learning[lane], block.age[lane], block.mean_exposure[lane]
-        gain = learning * max(ONE / (age + ONE), _MEAN_GAIN)
+        gain = learning * max(ONE / (age + ONE), MEAN_GAIN)
         move = gain * (block.learned[lane] - block.mean[lane])
-        block.shift[lane] = move * (ONE - block.weight[DAY, lane]) if age > 0 else ZERO
+        # An amount's forecast stays where it is as long as its mean only moves with the load.
+        by_load = gain * block.weight[LOAD, lane] * block.mean[lane] * (block.exposure[lane] - usual) / (usual + TINY)
+        net = move - by_load if amounts and usual > 0 else move
+        block.shift[lane] = net * (ONE - block.weight[DAY, lane]) if age > 0 else ZERO
         block.mean[lane] += move
         block.mean_exposure[lane] += (gain if usual > 0 else learning) * (block.exposure[lane] - usual)
         present = ONE if (block.value[lane] > 0) | (not amounts) else ZERO
@@ -148,7 +156,7 @@ def _learn_sums(block: Block, unit: np.float32, amounts: bool) -> None:
                 graphs = (forecasts + slight * min(block.age[lane], ONE / decay)) / (block.mean[lane] - shift + slight)
                 # A mean that was near zero would make the sum stand for any number of graphs, and then overflow.
                 graphs = min(max(graphs, ZERO), _MOST_OVER_MEAN / decay)
-                block.value_sum[memory, lane] = values + learning * value
+                block.value_sum[memory, lane] = values + learning * value + TINY  # subnormal numbers are slow
                 block.forecast_sum[memory, lane] = max(forecasts + shift * graphs, ZERO)
             else:
                 precision = learning / block.inflation[lane]
@@ -157,18 +165,25 @@ def _learn_sums(block: Block, unit: np.float32, amounts: bool) -> None:
 
 
 @leaf
-def _add_to_slots(block: Block, unit: np.float32, amounts: bool) -> None:
+def _add_to_slot(
+    block: Block, profile: np.ndarray, sums: np.ndarray, counts: np.ndarray, one_graph: bool, least: np.float32
+) -> None:
+    """An empty slot learns an incident too, since that may be the rhythm. Other slots learn nothing from it.
+
+    An empty slot of one graph even learns an outlier, which can only make another lone odd graph of its next visit.
+    """
     for lane in range(LANES):
-        observed, value, daily = block.observed[lane], block.learned[lane], block.start[WEEK, lane]
-        block.day_sum[lane] += observed * value
-        block.day_count[lane] += observed
-        block.week_gap[lane] += observed * (value - daily)
-        block.week_base[lane] += observed * (daily + WEEK_OFFSET * unit if amounts else ONE)
+        status, observed, learned = block.status[lane], block.observed[lane], block.rhythmic[lane]
+        learns, known = observed if (status == 0) | (status == SCHEDULED) else ZERO, profile[lane] == profile[lane]
+        first = block.discount[lane] + (block.value[lane] if one_graph | (block.learning[lane] == 0) else learned)
+        sums[lane] += learns * learned if known else observed * max(first, least)
+        counts[lane] += learns if known else observed
 
 
 @vector_kernel
-def learn(blocks: np.ndarray, shared: np.ndarray, amounts: bool) -> None:
-    unit = shared[UNIT]
+def learn(blocks: np.ndarray, shared: np.ndarray, amounts: bool, short_days: bool, short_weeks: bool) -> None:
+    """The last two say whether the slots of the daily and the weekly profile are one graph long."""
+    unit, least = shared[UNIT], ZERO if amounts else f32(-1e36)
     mature = TWO if amounts and shared[ESTABLISHED] else _MATURE
     for number in range(len(blocks)):
         block = blocks[number]
@@ -178,4 +193,7 @@ def learn(blocks: np.ndarray, shared: np.ndarray, amounts: bool) -> None:
         _learn_weights(block, unit, amounts)
         _learn_means(block, amounts)
         _learn_sums(block, unit, amounts)
-        _add_to_slots(block, unit, amounts)
+        _add_to_slot(block, block.day, block.day_sum, block.day_count, short_days, least)
+        _add_to_slot(block, block.week, block.week_sum, block.week_count, short_weeks, least)
+        for lane in range(LANES):
+            block.discount[lane] = 0

@@ -24,6 +24,8 @@ def find_onset(table: SeriesTable, slot: int, test: int, rose: bool, index: int)
     first = max(index + 1 - HISTORY, 0)
     values, seasonal = (column[:, 0] for column in table.past(np.array([slot]), first, index + 1))
     at = np.flatnonzero(~np.isnan(values))[-_REACH[test] :]
+    if len(at) < 2:  # it has only just started again
+        return Onset(Dating(index, index, index), False)
     values, seasonal = values[at], seasonal[at]
     splits = np.arange(min(_FEWEST_ON_A_SIDE, len(at) - 1), max(len(at) - _FEWEST_ON_A_SIDE, min(len(at) - 1, 2)) + 1)
     if table.is_amount:
@@ -33,9 +35,8 @@ def find_onset(table: SeriesTable, slot: int, test: int, rose: bool, index: int)
         rates, noise = values / weights, table.get("noise", slot)
     else:
         weights, rates, noise = np.ones(len(at)), values - seasonal, table.get("deviation", slot) ** 2
-    earlier, weight = np.cumsum(np.append(0, rates * weights))[splits], np.cumsum(np.append(0, weights))[splits]
-    before, after = earlier / np.maximum(weight, 1e-30), (rates @ weights - earlier) / (weights.sum() - weight)
-    rest = weights.sum() - weight
+    (earlier, later), (weight, rest) = _sums_around(rates * weights, splits), _sums_around(weights, splits)
+    before, after = earlier / np.maximum(weight, 1e-30), later / rest
     if table.is_amount:
         fits = weight * _x_log_x(before) + rest * _x_log_x(after)
     else:
@@ -48,10 +49,16 @@ def find_onset(table: SeriesTable, slot: int, test: int, rose: bool, index: int)
         first + int(at[splits[best]]), first + int(at[earliest - 1]) + 1 if earliest else first, first + int(at[latest])
     )
     step = np.where(np.arange(len(at)) < splits[best], before[best], after[best])
-    line = np.polyval(np.polyfit(at, rates, 1, w=np.sqrt(weights)), at) if len(at) > 3 else rates + 1
+    time, mean = at - np.average(at, weights=weights), np.average(rates, weights=weights)
+    line = mean + time * (weights @ (time * rates)) / (weights @ time**2 + 1e-300) if len(at) > 3 else rates + 1
     return Onset(dating, bool(weights @ (rates - step) ** 2 <= weights @ (rates - line) ** 2))
 
 
 def _x_log_x(rates: np.ndarray) -> np.ndarray:
     rates = np.maximum(rates, 1e-300)
     return rates * np.log(rates)
+
+
+def _sums_around(values: np.ndarray, splits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Before each split, and from it on."""
+    return np.cumsum(np.append(0, values))[splits], np.cumsum(values[::-1])[::-1][splits]

@@ -33,7 +33,7 @@ class Panel:
         return self.edges.nbytes + self.nodes.nbytes + sum(table.nbytes for table in self.tables.values())
 
     def score(self, graph: Graph, index: int, clock: float | None) -> None:
-        seasons = self.calendar.slots(index, clock)
+        season = self.calendar.season(index, clock)
         for on_nodes, columns in ((False, graph.edge_attributes), (True, graph.node_attributes)):
             for name in sorted(columns):
                 numbers = columns[name].numbers
@@ -42,10 +42,12 @@ class Panel:
         slots = {False: self.edges.register(graph, index)}
         if not self.calls and not self.rows_repeat and (graph.edge_attributes or (False, ROWS) not in self.tables):
             self._choose_rows(graph, index)
-        for (on_nodes, _), table in self.tables.items():
+        traffic = self.tables.get((False, self.calls or ROWS))
+        for table in sorted(self.tables.values(), key=lambda table: table is not traffic):  # levels need its load
+            on_nodes, load = table.quantity.on_nodes, traffic.load if traffic else 0.0
             if on_nodes not in slots:
                 slots[on_nodes] = self.nodes.register(graph, index)
-            table.score(index, seasons, slots[on_nodes], *self.read(graph, table.quantity))
+            table.score(index, season, load, slots[on_nodes], *self.read(graph, table.quantity))
 
     def read(self, graph: Graph, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
         """The value on each edge or node, NaN where there is none, and the calls or rows that it rests on."""

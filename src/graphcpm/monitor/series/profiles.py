@@ -5,89 +5,129 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from graphcpm.monitor.compiled import vector_kernel
-from graphcpm.monitor.series.calendar import NO_SEASON
-from graphcpm.monitor.series.state import LANES
+from graphcpm.monitor.series.calendar import NO_SEASON, Season
+from graphcpm.monitor.series.state import DAY_LOAD, HOUR_LOAD, LANES, WEEK_LOAD
 
 f32 = np.float32
 _DAYS_REMEMBERED, _WEEKS_REMEMBERED = 7, 4
-_DAYS_BEFORE_WEEKS = 3
 
 
 @vector_kernel
-def _turn_day(blocks: np.ndarray, ended: np.ndarray, gain: float, begun: np.ndarray) -> None:
+def _turn(blocks: np.ndarray, weekly: bool, ended: np.ndarray, gain: float, begun: np.ndarray) -> None:
     for number in range(len(blocks)):
         block, old, new = blocks[number], ended[number * LANES :], begun[number * LANES :]
+        sums, counts, current = (
+            (block.week_sum, block.week_count, block.week) if weekly else (block.day_sum, block.day_count, block.day)
+        )
         for lane in range(LANES):
-            mean = block.day_sum[lane] / block.day_count[lane]
+            mean = sums[lane] / counts[lane]
             learned = old[lane] + f32(gain) * (mean - old[lane]) if old[lane] == old[lane] else mean
-            old[lane] = learned if block.day_count[lane] > 0 else old[lane]
-            block.day_sum[lane] = block.day_count[lane] = 0
+            old[lane] = learned if counts[lane] > 0 else old[lane]
+            sums[lane] = counts[lane] = 0
         for lane in range(LANES):
-            block.day[lane] = new[lane]
+            current[lane] = new[lane]
 
 
-@vector_kernel
-def _turn_week(blocks: np.ndarray, ended: np.ndarray, gain: float, begun: np.ndarray) -> None:
-    for number in range(len(blocks)):
-        block, old, new = blocks[number], ended[number * LANES :], begun[number * LANES :]
-        for lane in range(LANES):
-            gap = block.week_gap[lane] / block.week_base[lane]
-            old[lane] += f32(gain) * (gap - old[lane]) if block.week_base[lane] > 0 else f32(0)
-            block.week_gap[lane] = block.week_base[lane] = 0
-        for lane in range(LANES):
-            block.week[lane] = new[lane]
+@dataclass
+class Profile:
+    """The mean of each series in each slot of one cycle, NaN until there is one. A slot learns when it ends, so that
+    it cannot learn an incident from its own first graphs. Slots exist once they have been visited.
+    """
+
+    weekly: bool
+    rows: dict[int, np.ndarray] = field(default_factory=dict)
+    visits: dict[int, int] = field(default_factory=dict)
+    loads: dict[int, float] = field(default_factory=dict)
+    """The usual common load in each slot."""
+    slot: int = NO_SEASON
+    load_sum: float = 0.0
+    load_count: int = 0
+    last_count: int = 1
+    """Graphs in the slot before the current one."""
+
+    def move_to(self, slot: int, blocks: np.ndarray) -> None:
+        ended, self.slot = self.slot, slot
+        most = _WEEKS_REMEMBERED if self.weekly else _DAYS_REMEMBERED
+        self.visits[ended] = visits = min(self.visits.get(ended, 0) + 1, most)
+        if self.load_count:
+            mean = self.load_sum / self.load_count
+            usual = self.loads.get(ended, mean)
+            self.loads[ended] = usual + (mean - usual) / visits
+        self.load_sum, self.load_count, self.last_count = 0.0, 0, max(self.load_count, 1)
+        _turn(blocks, self.weekly, self._row(ended, blocks), 1 / visits, self._row(slot, blocks))
+
+    def usual_load(self, load: float) -> float:
+        """Takes the current load, and gives the one that this slot has had."""
+        if self.slot != NO_SEASON:
+            self.load_sum, self.load_count = self.load_sum + load, self.load_count + 1
+        return self.loads.get(self.slot, load)
+
+    def movement(self, series: int, since: int, value_then: float) -> float:
+        """How far a series was foretold to move from that slot to this one. Infinite if that slot was new."""
+        if (
+            since in (self.slot, NO_SEASON)
+            or self.slot not in self.rows
+            or np.isnan(now := self.rows[self.slot][series])
+        ):
+            return 0.0
+        if (visits := self.visits.get(since, 0)) < 2:
+            return np.inf
+        learned = self.rows[since][series]  # it has taken in `value_then` by now
+        return float(np.nan_to_num(abs(now - learned - (learned - value_then) / (visits - 1)), nan=np.inf))
+
+    def _row(self, slot: int, blocks: np.ndarray) -> np.ndarray:
+        row = self.rows.get(slot)
+        if row is None:
+            row = np.full(len(blocks) * LANES, np.nan, np.float32)
+            if slot != NO_SEASON:
+                self.rows[slot] = row
+        return row
 
 
 @dataclass
 class Profiles:
-    """The daily profile is a mean of the values themselves, NaN until there is one. The weekly profile is a mean of
-    how far they were from the daily forecast. A slot learns when it ends, so that it cannot learn an incident from
-    its own first graphs. Slots exist once they have been visited.
-    """
+    """The weekly profile may have longer slots than the daily one, which then gives the shape within each."""
 
-    day: dict[int, np.ndarray] = field(default_factory=dict)
-    week: dict[int, np.ndarray] = field(default_factory=dict)
-    day_visits: dict[int, int] = field(default_factory=dict)
-    week_visits: dict[int, int] = field(default_factory=dict)
-    loads: dict[int, float] = field(default_factory=dict)
-    """The usual common load in each slot of the day."""
-    day_slot: int = NO_SEASON
-    week_slot: int = NO_SEASON
-    load_sum: float = 0.0
-    load_count: int = 0
+    day: Profile = field(default_factory=lambda: Profile(weekly=False))
+    week: Profile = field(default_factory=lambda: Profile(weekly=True))
+    load_in_hour: float | None = None
+    """The mean of the daily loads over the current weekly slot."""
 
-    def move_to(self, day: int, week: int, blocks: np.ndarray) -> None:
-        if day != self.day_slot:
-            ended, self.day_slot = self.day_slot, day
-            self.day_visits[ended] = visits = min(self.day_visits.get(ended, 0) + 1, _DAYS_REMEMBERED)
-            if self.load_count:
-                usual = self.loads.get(ended, 0.0)
-                self.loads[ended] = usual + (self.load_sum / self.load_count - usual) / visits
-            self.load_sum, self.load_count = 0.0, 0
-            _turn_day(blocks, _row(self.day, ended, blocks, np.nan), 1 / visits, _row(self.day, day, blocks, np.nan))
-        if week != self.week_slot:
-            ended, self.week_slot = self.week_slot, week
-            # Until the daily profile is known, the gaps from it would be learned as a weekly pattern.
-            known = day == NO_SEASON or self.day_visits.get(day, 0) >= _DAYS_BEFORE_WEEKS
-            self.week_visits[ended] = visits = min(self.week_visits.get(ended, 0) + known, _WEEKS_REMEMBERED)
-            _turn_week(
-                blocks,
-                _row(self.week, ended, blocks, 0),
-                1 / visits if visits else 0.0,
-                _row(self.week, week, blocks, 0),
-            )
+    @property
+    def rows(self) -> list[np.ndarray]:
+        return [*self.day.rows.values(), *self.week.rows.values()]
 
-    def usual_load(self, load: float) -> float:
-        """Takes the current load, and gives the one that this slot has had."""
-        if self.day_slot != NO_SEASON:
-            self.load_sum, self.load_count = self.load_sum + load, self.load_count + 1
-        return self.loads.get(self.day_slot, load)
+    def move_to(self, season: Season, blocks: np.ndarray) -> None:
+        if season.day != self.day.slot:
+            self.day.move_to(season.day, blocks)
+        if season.week != self.week.slot:
+            self.week.move_to(season.week, blocks)
+            known = [slot for slot in season.within_hour if slot in self.day.loads]
+            if known:
+                mean = sum(self.day.rows[slot] for slot in known) / f32(len(known))
+                blocks["day_in_hour"] = mean.reshape(-1, LANES)
+            elif self.load_in_hour is not None:
+                blocks["day_in_hour"] = np.nan
+            self.load_in_hour = sum(self.day.loads[slot] for slot in known) / len(known) if known else None
 
+    def correct(
+        self, season: Season, slots: np.ndarray, gaps: np.ndarray, all_visits: bool, blocks: np.ndarray, least: float
+    ) -> None:
+        """Add to what these series showed in one recent graph. Without `all_visits`, only on a slot's first visit."""
+        for profile, slot, name in ((self.day, season.day, "day_sum"), (self.week, season.week, "week_sum")):
+            visits = profile.visits.get(slot, 0) + (slot == profile.slot)
+            # On its first visit, a slot of one graph has learned the outlier already.
+            if slot not in profile.rows or not (all_visits if visits > 1 else profile.last_count > 1):
+                continue
+            if slot == profile.slot:
+                sums, places = blocks[name], (slots // LANES, slots % LANES)
+                sums[places] = np.maximum(sums[places] + gaps, least)
+            else:
+                row = profile.rows[slot]
+                row[slots] = np.maximum(row[slots] + gaps / (visits * profile.last_count), least)
 
-def _row(rows: dict[int, np.ndarray], slot: int, blocks: np.ndarray, unknown: float) -> np.ndarray:
-    row = rows.get(slot)
-    if row is None:
-        row = np.full(len(blocks) * LANES, unknown, np.float32)
-        if slot != NO_SEASON:
-            rows[slot] = row
-    return row
+    def share_loads(self, load: float, shared: np.ndarray) -> None:
+        """Takes the current load, and sets the usual ones."""
+        shared[DAY_LOAD] = day = self.day.usual_load(load)
+        shared[WEEK_LOAD] = self.week.usual_load(load)
+        shared[HOUR_LOAD] = day if self.load_in_hour is None else self.load_in_hour

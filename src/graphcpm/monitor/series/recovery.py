@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from graphcpm.monitor.compiled import kernel, leaf
+from graphcpm.monitor.compiled import leaf, vector_kernel
 from graphcpm.monitor.series.noise import deviance
 from graphcpm.monitor.series.state import HELD, LANES, MEMORIES, SCHEDULED, Block
 
@@ -25,7 +25,7 @@ def _follow(block: Block, lane: int, value: float, amounts: bool, haste: float) 
             block.value_sum[memory, lane] += gain * (weight * (value - seasonal) - block.value_sum[memory, lane])
 
 
-@kernel
+@vector_kernel
 def follow_held(blocks: np.ndarray, unit: float, amounts: bool) -> bool:
     """Page's CUSUM, in which one graph gives at most half of the evidence. Returns whether any series recovered."""
     recovered = False
@@ -42,13 +42,14 @@ def follow_held(blocks: np.ndarray, unit: float, amounts: bool) -> bool:
                 factor = max(block.held_value[lane] / block.held_forecast[lane], _NEAREST)
                 offset = f32(unit if factor > 1 else 0)
                 variance = block.noise[lane]
-                away, back = deviance(value, f32((forecast + offset) * factor - offset)), deviance(value, forecast)
+                level = f32((forecast + offset) * factor - offset)
+                away, back = deviance(value, level), deviance(value, forecast)
                 added, weight = value + offset, forecast + offset
                 corrected = max((value + offset) / factor - offset, 0)
             else:
                 variance = deviation * deviation
-                back = value - forecast
-                away = back - block.held_value[lane] / block.held_forecast[lane]
+                level = forecast + block.held_value[lane] / block.held_forecast[lane]
+                away, back = value - level, value - forecast
                 added, weight = back, f32(1)
                 corrected = forecast + away
             evidence = min((away * away - back * back) / (2 * variance), RECOVERED / 2)
@@ -61,6 +62,8 @@ def follow_held(blocks: np.ndarray, unit: float, amounts: bool) -> bool:
                 if away * away < 9 * variance and abs(corrected - forecast) < 3 * deviation and value != 0:
                     _follow(block, lane, corrected, amounts, 1.0)
             elif block.recovery[lane] >= RECOVERED:
-                _follow(block, lane, value, amounts, 2.0)
+                # A value far on the other side of the forecast is a new departure, and no wandering.
+                reach = max(abs(level - forecast), 3 * deviation)
+                _follow(block, lane, min(max(value, forecast - reach), forecast + reach), amounts, 2.0)
             recovered |= block.recovery[lane] >= RECOVERED
     return recovered

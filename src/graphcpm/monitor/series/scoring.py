@@ -12,7 +12,7 @@ The loops over lanes have no branches that the compiler cannot turn into selecti
 
 import numpy as np
 
-from graphcpm.monitor.compiled import leaf, vector_kernel
+from graphcpm.monitor.compiled import kernel, leaf, vector_kernel
 from graphcpm.monitor.series.forecast import mean_gap
 from graphcpm.monitor.series.noise import (
     HALF,
@@ -55,13 +55,13 @@ _LARGE = f32(2.5)
 _LARGEST_SQUARE = f32(16)  # variances that one odd value may count for, when the noise is learned
 _LARGEST_SCORE = f32(1e6)
 _MOST_SILENCE = f32(5)  # nats from one graph, so that one that is missing is no alert
+_ONE_SIDED = f32(0.5)  # on the nats of a silence, where others have 2: one side of a node often rests by nature
 _FEWEST_SIGHTINGS = f32(48)
 _FEWEST_OBSERVATIONS = f32(6)
 _FREEDOM = f32(1.5)  # degrees for each observation: more than one, since the noise is pooled as well
 _AS_GOOD_AS_KNOWN = f32(1e4)  # degrees of freedom
-_STEADIEST_SUM = f32(
-    0.7
-)  # of the variance of single values; a sum that has not met an odd value yet would seem steadier
+# Of the variance of single values. A sum that has not met an odd value yet would seem steadier.
+_STEADIEST_SUM = f32(0.7)
 
 
 @leaf
@@ -101,6 +101,18 @@ def _score_jump_and_run(block: Block, lane: int, score: np.float32, freedom: np.
 
 
 @leaf
+def _score_silence(block: Block, lane: int, variance: np.float32) -> None:
+    presence, expected = block.presence[lane], block.forecast[lane]
+    # A series that comes in clumps is absent far more often than its mean would say.
+    by_presence = TWO * presence / (ONE - presence + TINY) * expected / (block.mean[lane] + TINY)
+    wander = _wander(block, lane)  # one that persists has long absences by nature
+    silence = block.silence[lane] + min(expected / variance, by_presence, _MOST_SILENCE) / (wander * wander)
+    silent = (block.value[lane] == 0) & (presence * min(block.age[lane], f32(512)) >= _FEWEST_SIGHTINGS)
+    block.square[SILENCE, lane] = silence if silent else ZERO
+    block.score[SILENCE, lane] = -np.sqrt(TWO * silence) if silent else ZERO
+
+
+@leaf
 def _score_sum(block: Block, test: int, lane: int, score: np.float32, decay: np.float32) -> None:
     spans, score = block.age[lane] * decay, min(max(score, -_LARGEST_SCORE), _LARGEST_SCORE)
     known = (spans >= f32(4) + f32(8) * decay) & (block.observed[lane] > 0)
@@ -127,12 +139,7 @@ def score_amounts(blocks: np.ndarray, shared: np.ndarray) -> None:
             freedom = _AS_GOOD_AS_KNOWN if borrows else _FREEDOM * (count + PRIOR_OBSERVATIONS)
             known = (block.age[lane] >= _FEWEST_OBSERVATIONS) | ((gap > 0) & (block.age[lane] > 0))
             _score_jump_and_run(block, lane, gap / np.sqrt(variance), freedom, known)
-            # A series that comes in clumps is absent far more often than its mean would say.
-            by_presence = TWO * presence / (ONE - presence + TINY) * forecast / (block.mean[lane] + TINY)
-            wander = _wander(block, lane)  # one that persists has long absences by nature
-            silence = block.silence[lane] + min(forecast / variance, by_presence, _MOST_SILENCE) / (wander * wander)
-            silent = (block.value[lane] == 0) & (presence * min(block.age[lane], f32(512)) >= _FEWEST_SIGHTINGS)
-            block.score[SILENCE, lane] = -np.sqrt(TWO * silence) if silent else ZERO
+            _score_silence(block, lane, variance)
             block.scratch[lane] = with_prior(block.variance[JUMP, lane], count, unit)
         for test in range(FIRST_SUM, TESTS):
             short, long, decay = test - FIRST_SUM, test - FIRST_SUM + 2, DECAYS[test - FIRST_SUM]
@@ -151,6 +158,19 @@ def score_amounts(blocks: np.ndarray, shared: np.ndarray) -> None:
                 _score_sum(block, test, lane, gap / np.sqrt(variance), decay)
 
 
+@kernel
+def join_silences(blocks: np.ndarray, sides: np.ndarray) -> None:
+    """A node that is down is silent both in and out. `sides` has a row with the two slots of each node."""
+    for row in range(len(sides)):
+        one, other = blocks[sides[row, 0] // LANES], blocks[sides[row, 1] // LANES]
+        lane, other_lane = sides[row, 0] % LANES, sides[row, 1] % LANES
+        own, others = one.square[SILENCE, lane], other.square[SILENCE, other_lane]
+        if (own or others) and one.status[lane] + other.status[other_lane] == 0:
+            both = (f32(4) - _ONE_SIDED) * min(own, others)
+            one.score[SILENCE, lane] = -np.sqrt(_ONE_SIDED * own + both)
+            other.score[SILENCE, other_lane] = -np.sqrt(_ONE_SIDED * others + both)
+
+
 @vector_kernel
 def score_levels(blocks: np.ndarray, shared: np.ndarray) -> None:
     prior, smallest = shared[PRIOR], shared[SMALLEST]
@@ -160,9 +180,8 @@ def score_levels(blocks: np.ndarray, shared: np.ndarray) -> None:
             forecast, count = block.forecast[lane], block.information[lane]
             gap = block.value[lane] - forecast
             floor = max(smallest, f32(1e-5) * abs(forecast))  # single precision
-            floor = (
-                max(floor, abs(gap) / CLIP) if (count < PRIOR_OBSERVATIONS) & (prior == 0) else floor
-            )  # no scale yet
+            has_no_scale = (count < PRIOR_OBSERVATIONS) & (prior == 0)
+            floor = max(floor, abs(gap) / CLIP) if has_no_scale else floor
             usual = block.noise[lane] = max(with_prior(block.variance[JUMP, lane], count, prior), floor * floor)
             # A mean of few rows is noisier. Half of the noise is taken to come from that.
             size, mean_size = ONE / max(block.exposure[lane], FEWEST_ROWS), block.mean_size[lane]

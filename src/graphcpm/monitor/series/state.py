@@ -22,11 +22,15 @@ FREE, HELD, SCHEDULED, COVERED = 0.0, 1.0, 2.0, 3.0
 """Values of `status`. A series in an incident is held: it raises no alert, and does not learn the incident. A
 scheduled one is held too, but learns its rhythm. An edge is covered while one of its nodes is held."""
 
-SHARED = 5
-UNIT, PRIOR, DAY_LOAD, SMALLEST, ESTABLISHED = range(SHARED)
-"""Positions among the numbers that a table's series share: the size of one count of an amount, the variance that a
-series starts with, the usual load at this time of day, the least noise of a level, and 1 once the stream is old
-enough that a new series can be judged by the others."""
+SHARED = 9
+UNIT, PRIOR, DAY_LOAD, SMALLEST, ESTABLISHED, WEEK_LOAD, HOUR_LOAD, LOAD_NOW, MEAN_LOAD = range(SHARED)
+"""Positions among the numbers that a table's series share.
+
+- `UNIT` is the size of one count of an amount, `PRIOR` the variance that a series starts with, and `SMALLEST` the least
+  noise of a level. `ESTABLISHED` is 1 once the stream is old enough that a new series can be judged by the others.
+- The loads are the usual ones at this time of day, at this hour of the week and at this hour of the day; the current
+  one; and the long-run mean. A table of levels has their logarithms.
+"""
 
 
 def _fields(names: str, *shape: int) -> list[tuple[str, str, tuple[int, ...]]]:
@@ -36,8 +40,9 @@ def _fields(names: str, *shape: int) -> list[tuple[str, str, tuple[int, ...]]]:
 BLOCK = np.dtype(
     _fields("in_use is_part")
     # Inputs for the current graph. `exposure` is the common load for an amount, the calls for errors, and the rows
-    # for a level. `day` and `week` are the seasonal profiles at this time.
-    + _fields("value observed exposure day week")
+    # for a level. `day` and `week` are the seasonal profiles at this time, and `day_in_hour` is the mean of the daily
+    # one over the weekly one's longer slot.
+    + _fields("value observed exposure day week day_in_hour")
     # Observations so far, and long-run means: of the value, the exposure, what noise grows with, and being present.
     + _fields("age mean mean_exposure mean_size presence")
     # Each stage of the forecast begins at `start`, and goes a share `weight` of the `step` that it proposes.
@@ -54,12 +59,12 @@ BLOCK = np.dtype(
         "residual last_residual last_gap waiting_square run run_sum run_peak silence spikes top_spike spike_moment"
     )
     # Sums over the current slots of the profiles.
-    + _fields("day_sum day_count week_gap week_base")
+    + _fields("day_sum day_count week_sum week_count")
     # Of a held series: its incident, sums that give the incident's size, and the evidence and length of a recovery.
     + _fields("status muted incident held_value held_forecast recovery recovering")
     + _fields("creeping")
     # These carry nothing from one graph to the next.
-    + _fields("learned learning shift scratch")
+    + _fields("discount learned rhythmic learning shift scratch")
 )
 Block = Any
 """One record of that type, inside a kernel."""

@@ -8,14 +8,17 @@ import numpy as np
 from graphcpm.monitor.series.calendar import Calendar
 from graphcpm.monitor.series.elements import ELEMENT, Elements
 from graphcpm.monitor.series.measures import Quantity
+from graphcpm.monitor.series.migration import from_format_1
 from graphcpm.monitor.series.panel import Panel
 from graphcpm.monitor.series.profiles import Profiles
+from graphcpm.monitor.series.progress import Progress, Rules
+from graphcpm.monitor.series.shift import LastingShift
 from graphcpm.monitor.series.state import BLOCK
 from graphcpm.monitor.series.table import SeriesTable
-from graphcpm.monitor.series.tracker import Progress, Rules, Tracker
+from graphcpm.monitor.series.tracker import Tracker
 from graphcpm.monitor.settings import GraphSettings
 
-SERIES_FORMAT = 1
+SERIES_FORMAT = 2
 _ARRAYS = ("history", "trend", "shared", "histograms", "crowds")
 
 
@@ -31,6 +34,7 @@ class _StoredTable(msgspec.Struct):
     fields: dict[str, bytes]
     arrays: dict[str, bytes]
     profiles: Profiles
+    lasting: LastingShift = msgspec.field(default_factory=LastingShift)
 
 
 class _StoredTracker(msgspec.Struct):
@@ -69,6 +73,7 @@ def to_bytes(tracker: Tracker) -> bytes:
             {name: _bytes(table.blocks[name]) for name in BLOCK.names or ()},
             {name: _bytes(getattr(table, name)) for name in _ARRAYS},
             table.profiles,
+            table.lasting,
         )
         for table in panel.tables.values()
     ]
@@ -80,12 +85,12 @@ def to_bytes(tracker: Tracker) -> bytes:
 
 def from_bytes(data: bytes, settings: GraphSettings, limit: int) -> Tracker:
     """Raises ValueError if they are damaged."""
-    if data[:1] != bytes([SERIES_FORMAT]):
-        raise ValueError(
-            f"the format of its series is {int.from_bytes(data[:1])}, and this release reads {SERIES_FORMAT}"
-        )
+    version = int.from_bytes(data[:1])
+    if not 1 <= version <= SERIES_FORMAT:
+        raise ValueError(f"the format of its series is {version}, and this release reads up to {SERIES_FORMAT}")
     try:
-        stored = _decode(zlib.decompress(data[1:]))
+        packed = zlib.decompress(data[1:])
+        stored = _decode(_encode(from_format_1(msgspec.msgpack.decode(packed))) if version == 1 else packed)
     except zlib.error as error:
         raise ValueError(f"its series cannot be read: {error}") from None
     panel = Panel(settings, stored.calendar, limit)
@@ -101,7 +106,8 @@ def from_bytes(data: bytes, settings: GraphSettings, limit: int) -> Tracker:
 def _table(stored: _StoredTable, elements: Elements) -> SeriesTable:
     table = SeriesTable(stored.quantity, elements)
     table.rearrange(np.arange(0))
-    table.count, table.held, table.profiles = elements.count, stored.held, stored.profiles
+    table.count, table.held = elements.count, stored.held
+    table.profiles, table.lasting = stored.profiles, stored.lasting
     for name, data in stored.fields.items():
         _fill(table.blocks[name], data)
     for name in _ARRAYS:

@@ -1,15 +1,18 @@
 """The series of one attribute."""
 
+import math
+
 import numpy as np
 
 from graphcpm.monitor.compiled import vector_kernel
 from graphcpm.monitor.series import forecast, gather, learning, scoring, tails
+from graphcpm.monitor.series.calendar import Season
 from graphcpm.monitor.series.elements import EDGE, NODE, Elements
 from graphcpm.monitor.series.measures import Quantity
 from graphcpm.monitor.series.profiles import Profiles
+from graphcpm.monitor.series.shift import LastingShift
 from graphcpm.monitor.series.state import (
     BLOCK,
-    DAY_LOAD,
     ESTABLISHED,
     FIRST_SUM,
     FREE,
@@ -17,6 +20,8 @@ from graphcpm.monitor.series.state import (
     JUMP,
     LANES,
     LOAD,
+    LOAD_NOW,
+    MEAN_LOAD,
     PRIOR,
     SHARED,
     SMALLEST,
@@ -31,6 +36,7 @@ _FIRST_PEAKS = 10  # graphs before which scores say little
 _ESTABLISHED = 32
 _RELEARNING = 16  # graphs for which a series that starts again raises no alert
 _FORGET_EVERY = 1024
+_FARTHEST_LOAD = 2.0  # as a logarithm; a flood or an outage must not carry the forecasts of levels with it
 
 
 @vector_kernel
@@ -52,6 +58,8 @@ class SeriesTable:
         self.quantity, self.elements, self.is_amount = quantity, elements, quantity.is_amount
         self.unit = quantity.unit if quantity.is_amount else 0.0
         self.count = 0
+        self.load = 0.0
+        """What the amounts of the latest graph add up to, but for those that went their own way."""
         self.held = 0
         """How many series are not free."""
         self.blocks = np.zeros(0, BLOCK)
@@ -59,7 +67,7 @@ class SeriesTable:
         """The latest values, less incidents, and their seasonal forecasts. Graph `index` has row `index % HISTORY`."""
         self.trend = np.zeros((TREND_DAYS, 0), np.float32)
         """The long-run mean at the end of each of the latest days, oldest first."""
-        self.profiles = Profiles()
+        self.profiles, self.lasting = Profiles(), LastingShift()
         self.shared = np.zeros(SHARED, np.float32)
         self.shared[[UNIT, PRIOR]] = self.unit or 1, self.unit
         self.shared[SMALLEST] = scoring.FINEST if quantity.scale == "logarithmic" else 1e-15
@@ -70,7 +78,7 @@ class SeriesTable:
 
     @property
     def nbytes(self) -> int:
-        rows = len(self.profiles.day) + len(self.profiles.week) + TREND_DAYS + 2 * HISTORY
+        rows = len(self.profiles.rows) + TREND_DAYS + 2 * HISTORY
         return self.blocks.nbytes + self.histograms.nbytes + rows * len(self.blocks) * LANES * 4
 
     def field(self, name: str, *part: int) -> np.ndarray:
@@ -93,30 +101,49 @@ class SeriesTable:
         return min(float(scoring.YOUNG), index / 2) if self.is_amount else 0.0
 
     def score(
-        self, index: int, seasons: tuple[int, int], slots: np.ndarray, values: np.ndarray, rows: np.ndarray
+        self, index: int, season: Season, load: float, slots: np.ndarray, values: np.ndarray, rows: np.ndarray
     ) -> None:
+        """`load` is the one that levels may follow. Amounts have their own."""
         if self.count < self.elements.count:
             self.admit(index)
-        scale, blocks, young = self.quantity.scale, self.blocks, self.young(index)
+        scale, blocks, shared, young = self.quantity.scale, self.blocks, self.shared, self.young(index)
         if scale != "errors":  # their rhythm is that of the calls
-            self.profiles.move_to(*seasons, blocks)
+            self.profiles.move_to(season, blocks)
         if scale == "amount":
-            load = gather.gather_amounts(blocks, slots, values, self.unit, young)
-            self.shared[DAY_LOAD] = self.profiles.usual_load(load)
+            self.load = gather.gather_amounts(blocks, slots, values, self.unit, young)
+            self.profiles.share_loads(self.load, shared)
         elif scale == "errors":
             gather.gather_errors(blocks, slots, values, rows)
         else:
             gather.gather_levels(blocks, slots, self.quantity.scaled(values), rows)
+            self._follow_load(load if scale == "logarithmic" else 0.0, index)
         (forecast.forecast_amounts if self.is_amount else forecast.forecast_levels)(blocks, self.shared)
         if self.held:
             gather.discount_held(blocks, self.elements.rows[: self.count], self.is_amount)
         (scoring.score_amounts if self.is_amount else scoring.score_levels)(blocks, self.shared)
+        if scale == "amount":
+            scoring.join_silences(blocks, self.elements.sides)
         _remember(blocks, self.history, index)
         if index >= _FIRST_PEAKS:
             tails.follow_peaks(blocks, young, self.highest, self.histograms, self.crowds, self.mean_squares)
 
+    def _follow_load(self, load: float, index: int) -> None:
+        """A level is forecast to grow as a power of the load, as latencies do. A load of 0 says nothing."""
+        shared, usual = self.shared, float(self.shared[MEAN_LOAD])
+        now = math.log1p(load) if load else usual
+        usual = usual or now
+        shared[LOAD_NOW] = now = min(max(now, usual - _FARTHEST_LOAD), usual + _FARTHEST_LOAD)
+        shared[MEAN_LOAD] = usual + (now - usual) * max(1 / (index + 1), float(learning.MEAN_GAIN))
+        self.profiles.share_loads(now, shared)
+
     def learn(self, index: int) -> None:
-        learning.learn(self.blocks, self.shared, self.is_amount)
+        learning.learn(
+            self.blocks,
+            self.shared,
+            self.is_amount,
+            self.profiles.day.last_count == 1,
+            self.profiles.week.last_count == 1,
+        )
         if index % (4 if index < _ESTABLISHED else 32) == 0:
             self.shared[ESTABLISHED] = index >= _ESTABLISHED
             self._restart_overflowed()
@@ -126,7 +153,8 @@ class SeriesTable:
 
     def _restart_overflowed(self) -> None:
         """Values near the limits of single precision can leave a series with no finite forecast, and deaf for good."""
-        usable = np.isfinite(self.blocks["forecast"]) & np.isfinite(self.blocks["noise"])
+        blocks = self.blocks
+        usable = np.isfinite(blocks["forecast"]) & np.isfinite(blocks["noise"]) & np.isfinite(blocks["variance"]).all(1)
         if not usable.all():
             self.forget(np.flatnonzero(~usable.ravel()[: self.count] & (self.field("status") == FREE)))
 
@@ -154,8 +182,9 @@ class SeriesTable:
         roles = self.elements.rows["role"][slots]
         self.put("is_part", slots, (roles == EDGE) | (roles == NODE))
         self.put("in_use", slots, 1)
-        self.put("day", slots, np.nan)
-        self.put("weight", slots, 1, LOAD)
+        for name in ("day", "week", "day_in_hour"):
+            self.put(name, slots, np.nan)
+        self.put("weight", slots, self.is_amount, LOAD)
 
     def forget(self, slots: np.ndarray) -> None:
         """These series start again from their next value."""
@@ -163,9 +192,8 @@ class SeriesTable:
         self._start(slots)
         self.put("muted", slots, _RELEARNING)
         self.history[:, VALUE, slots] = self.trend[:, slots] = np.nan
-        for rows, unknown in ((self.profiles.day, np.nan), (self.profiles.week, 0)):
-            for row in rows.values():
-                row[slots] = unknown
+        for row in self.profiles.rows:
+            row[slots] = np.nan
 
     def rearrange(self, old: np.ndarray) -> None:
         """Keep the series in these slots, in this order, and make as much room as the elements have."""
@@ -181,8 +209,8 @@ class SeriesTable:
         self.blocks = np.ascontiguousarray(fields.swapaxes(0, 1)).reshape(-1).view(BLOCK)
         self.history = moved(self.history, 0 if self.quantity.scale == "amount" else np.nan)
         self.trend = moved(self.trend, np.nan)
-        self.profiles.day = {slot: moved(row, np.nan) for slot, row in self.profiles.day.items()}
-        self.profiles.week = {slot: moved(row, 0) for slot, row in self.profiles.week.items()}
+        for profile in (self.profiles.day, self.profiles.week):
+            profile.rows = {slot: moved(row, np.nan) for slot, row in profile.rows.items()}
 
     def _by_field(self) -> np.ndarray:
         """The same memory as `blocks`, by block, field and lane."""

@@ -23,6 +23,7 @@ FARTHEST_REACH = 4.0
 
 _SURGE_REACH = 2.0  # more, for amounts that rise: the tail of traffic bursts grows heavier the farther it is seen
 _SURGE_HORIZON = 200_000  # graphs that their tail is extended to, however young the stream
+_NODE_SILENCE_REACH = 2.0  # conversations end by nature, but the longest silences of nodes are outages themselves
 _FIRST_SILENCE = 256  # graphs; long absences must have had time to end before their tail is known
 _KNEE = 6.0  # scores above this are compressed
 _GATES = (1.6, 3.4, 2.8, 2.2, 2.2, 2.2)  # for each test, the score above which an excursion begins
@@ -38,6 +39,12 @@ _YOUTH = 22.0  # graphs; a stream as young as this has hardly shown its tails, a
 @leaf
 def _compressed(score: float) -> float:
     return score if score <= _KNEE else _KNEE * (1 + np.log(score / _KNEE))
+
+
+@kernel
+def normal_threshold(log_rarity: float) -> float:
+    """About the score that normal noise passes once in e^`log_rarity` tries."""
+    return float(np.sqrt(2 * log_rarity - np.log(4 * np.pi * log_rarity)))
 
 
 @leaf
@@ -141,7 +148,7 @@ def judge(
         if highest[pool] <= 2.5 or (test == SILENCE and seen < _FIRST_SILENCE):
             continue
         nats = log_rarity + np.log((1 if kind == TOTALS else series) / _SPANS[test])
-        floor = np.sqrt(2 * nats - np.log(4 * np.pi * nats)) * _NORMAL_FACTORS[test] * (1 + (_YOUTH / seen) ** 2)
+        floor = normal_threshold(nats) * _NORMAL_FACTORS[test] * (1 + (_YOUTH / seen) ** 2)
         if highest[pool] > (0.5 if test in (JUMP, RUN) else 0.6) * floor:
             peaks = histograms[pool]
             if kind == TOTALS:  # one series has too few peaks of its own
@@ -151,6 +158,7 @@ def judge(
             farthest = FARTHEST_REACH
             if surges and pool // TESTS % 2 == 0:
                 farthest = max(farthest + (-1 if is_thin_jump else _SURGE_REACH), np.log(_SURGE_HORIZON / seen))
+            farthest = _NODE_SILENCE_REACH if test == SILENCE and kind in (NODES, THIN_NODES) else farthest
             threshold, scale = fit_tail(peaks, _GATES[test], floor, min(reach, farthest))
             thresholds[pool] = threshold if threshold <= _KNEE else _KNEE * np.exp(threshold / _KNEE - 1)
             best = max(best, (_compressed(highest[pool]) - threshold) / scale)
