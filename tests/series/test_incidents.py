@@ -280,3 +280,15 @@ def test_a_thin_edge_that_is_gone_for_good_is_not_learned_away():
     rows[400:, 5] = 0
     (change,) = pages(timed_events(graphs_of(pairs, rows)))
     assert lead(change) == (*pairs[5], "multiplicity")
+
+
+def test_latencies_that_fail_to_fall_with_the_load_are_not_blamed():
+    mesh = Mesh(410)
+    load = np.exp(np.sin(np.arange(410) * 2 * np.pi / 288))[:, None]
+    mesh.rate *= load
+    mesh.latency *= load**0.4
+    mesh.rate[400:] *= 0.3
+    (change,) = timed_events(mesh.graphs())
+    assert [(entry["kind"], entry["attribute"]) for entry in change["what_changed"] if entry["clear"]] == [
+        ("graph", "calls")
+    ]

@@ -55,11 +55,16 @@ class Table:
                 codes[given] = np.array([known.setdefault(f"{n:.15g}", len(known)) for n in distinct], np.int64)[which]
             else:
                 codes[given] = known.setdefault("a number", 1)
-        for columns, stop in zip(self.columns, np.cumsum(self.sizes).tolist(), strict=True):
-            column = columns.get(name)
+        # All the graphs' labels in one list, so that one lookup recodes every row.
+        own, starts = np.full(len(codes), -1), np.zeros(len(self.sizes), np.int64)
+        labels: list[str] = []
+        for graph, stop in enumerate(np.cumsum(self.sizes).tolist()):
+            column = self.columns[graph].get(name)
             if column and column.codes is not None:
-                own = np.array([known.setdefault(label, len(known)) for label in column.labels], np.int64)
-                np.copyto(codes[stop - len(column.codes) : stop], own[column.codes], where=column.codes >= 0)
+                own[stop - len(column.codes) : stop], starts[graph] = column.codes, len(labels)
+                labels += column.labels
+        recoded, given = np.array([known.setdefault(label, len(known)) for label in labels], np.int64), own >= 0
+        codes[given] = recoded[(own + starts[self.owner])[given]]
         return codes, list(known)
 
 

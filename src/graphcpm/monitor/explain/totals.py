@@ -175,8 +175,8 @@ class Totals:
         for size, own in zip(nodes.sizes, np.split(ends, np.cumsum(edges.sizes)[:-1], axis=1), strict=True):
             linked = np.zeros((size, size), bool)
             linked[own[0], own[1]] = linked[own[1], own[0]] = own[0] != own[1]
-            upper = np.nonzero(np.triu(linked))
-            counts.append(np.count_nonzero(linked[upper[0]] & linked[upper[1]]) / 3)
+            one, other = linked.nonzero()
+            counts.append(np.count_nonzero(linked.take(one, 0) & linked.take(other, 0)) / 6)
         return np.array(counts)
 
 

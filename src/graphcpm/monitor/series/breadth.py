@@ -26,9 +26,8 @@ class Breadth(msgspec.Struct):
     def update(self, square: float, parts: int) -> bool:
         if not square and not self.count:
             return False
-        # Independent scores would give about this variance; it stands in until the real one is known.
-        prior = 2 * max(self.mean, _LEAST_MEAN) ** 2 / parts * 16 / (self.count + 16)
-        deviation = math.sqrt(self.variance + prior)
+        # Independent normal scores give this variance. A young stream has seen too few excursions to show less.
+        deviation = math.sqrt(max(self.variance, 2 / parts))
         score = (square - self.mean) / deviation if self.count else 0.0
         bar = max(_CLEAR, _BEYOND_RECORD * self.record)
         self.record *= 1 - 1 / _RECORD_MEMORY

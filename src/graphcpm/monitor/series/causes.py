@@ -13,7 +13,8 @@ _CLEAR = 3.0  # standard deviations
 _MOST_OF_IT = 0.75
 _SLIGHT = 0.15  # of the largest shift among the edges of a node
 _MOST_NODES = 12
-_HEAD_START = 3.0
+_HEAD_START = 3.0  # on the score of slowness and errors, which is less than that of traffic for a fault as grave
+_SLOW = 0.4  # as a logarithm: half as slow again
 
 
 class Cause(NamedTuple):
@@ -44,6 +45,13 @@ class Cause(NamedTuple):
     def spreads_to_callers(self) -> bool:
         """Slowness and errors do."""
         return self.score > 0 and self.table.quantity.scale != "amount" and not self.table.quantity.on_nodes
+
+
+def stood_still(cause: Cause, compared: Comparison) -> bool:
+    """Whether a level such as a latency stayed as it was, and only its forecast moved, with the load or the hour."""
+    gap, slot = compared.gap[cause.slot], cause.slot
+    moved = compared.value[slot] - compared.observations[slot] * compared.previous[slot]
+    return cause.table.quantity.scale == "logarithmic" and bool(moved * gap < gap * gap / 2)
 
 
 def parts_of(table: SeriesTable, slot: int) -> np.ndarray:
@@ -107,7 +115,9 @@ def narrowed(cause: Cause, compared: Comparison) -> Cause:
     if cause.slot != TOTAL_SLOT or not cause.table.is_amount or not len(parts := parts_of(cause.table, TOTAL_SLOT)):
         return cause
     top = int(parts[(compared.gap[parts] * cause.score).argmax()])
-    explains = compared.gap[top] / compared.gap[TOTAL_SLOT] >= _MOST_OF_IT and abs(compared.score[top]) >= _CLEAR
+    explains = (
+        compared.gap[top] / (compared.gap[TOTAL_SLOT] or np.inf) >= _MOST_OF_IT and abs(compared.score[top]) >= _CLEAR
+    )
     return Cause(cause.table, top, float(compared.score[top])) if explains and compared.value[parts].any() else cause
 
 
@@ -117,10 +127,10 @@ def ranked(causes: Sequence[Cause], comparisons: Mapping[SeriesTable, Comparison
     def strength(cause: Cause) -> tuple[int, float]:
         # Clients that wait for an answer send less, so only a total that rose explains slowness.
         held_up = slowed and cause.score < 0 and cause.table.is_amount
-        tier = 2 if cause.slot == TOTAL_SLOT and not held_up else 0 if held_up else 1
+        tier = 0 if stood_still(cause, comparisons[cause.table]) else 1 if held_up else 2 + (cause.slot == TOTAL_SLOT)
         return tier, abs(cause.score) * (_HEAD_START if cause.spreads_to_callers else 1)
 
-    slowed = any(cause.spreads_to_callers and cause.slot != TOTAL_SLOT for cause in causes)
+    slowed = any(_holds_up_traffic(cause, comparisons[cause.table]) for cause in causes)
     order = sorted(causes, key=strength, reverse=True)
     lead, compared = order[0], comparisons[order[0].table]
     alike = [one for one in order if one.table is lead.table and one.spreads_to_callers]
@@ -136,6 +146,11 @@ def ranked(causes: Sequence[Cause], comparisons: Mapping[SeriesTable, Comparison
     if above and _only_for_this_caller(lead, compared) and _added(lead, compared) < _added(above[0], compared) / 2:
         lead = above[0]
     return [lead, *(cause for cause in order if cause is not lead)]
+
+
+def _holds_up_traffic(cause: Cause, compared: Comparison) -> bool:
+    is_far = cause.table.is_amount or compared.gap[cause.slot] >= _SLOW * compared.observations[cause.slot]
+    return cause.spreads_to_callers and cause.slot != TOTAL_SLOT and bool(is_far)
 
 
 def _only_for_this_caller(edge: Cause, compared: Comparison) -> bool:

@@ -23,6 +23,8 @@ class Comparison(NamedTuple):
     """The gap between those sums, in standard deviations."""
     long_run: np.ndarray
     """Like `baseline`, over the last few hundred graphs."""
+    previous: np.ndarray
+    """The mean of the values themselves just before the onset."""
 
     @property
     def gap(self) -> np.ndarray:
@@ -58,4 +60,4 @@ def compare(table: SeriesTable, onset: int, index: int) -> Comparison:
             * np.where(table.field("age") < 4, np.inf, 1).clip(max=1e200)
         )
     score = np.nan_to_num((value - expected) / np.sqrt(spread + 1e-300)).clip(-1e9, 1e9)
-    return Comparison(baseline, count, value, expected, score, long_run)
+    return Comparison(baseline, count, value, expected, score, long_run, old / np.maximum(old_count, 1))

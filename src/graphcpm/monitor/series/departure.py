@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphcpm.monitor.series import holding
-from graphcpm.monitor.series.causes import Cause, causes_in, narrowed, ranked
+from graphcpm.monitor.series.causes import Cause, causes_in, narrowed, ranked, stood_still
 from graphcpm.monitor.series.comparison import Comparison, compare
 from graphcpm.monitor.series.elements import TOTAL_SLOT
 from graphcpm.monitor.series.exceedances import Exceedances, exceedances
@@ -37,13 +37,17 @@ class Departure(NamedTuple):
         offset = cause.table.unit * count
         return (math.log((value + offset) / (expected + offset)) if offset else (value - expected) / count) or 1e-30
 
+    def stood_still(self, cause: Cause) -> bool:
+        return stood_still(cause, self.comparisons[cause.table])
+
     def distinct_causes(self) -> list[Cause]:
-        """Without the parts that only went some of the way with their total, as their forecasts did not."""
+        """Without levels that stood still, and parts that went further with their total than their forecasts did."""
         totals = {one.table: self.size_of(one) for one in self.causes if one.slot == TOTAL_SLOT and one.table.is_amount}
         return [
             cause
             for cause in self.causes
-            if cause is self.causes[0] or not 0 < self.size_of(cause) / totals.get(cause.table, math.inf) < 1
+            if cause is self.causes[0]
+            or not (self.stood_still(cause) or 0 < self.size_of(cause) / totals.get(cause.table, math.inf) < 1)
         ]
 
 

@@ -4,13 +4,14 @@ import numpy as np
 
 from graphcpm.monitor.compiled import kernel, leaf, vector_kernel
 from graphcpm.monitor.series.elements import EDGE, NO_SLOT, NODE, TOTAL_SLOT
-from graphcpm.monitor.series.state import COVERED, FREE, LANES, SCHEDULED
+from graphcpm.monitor.series.state import COVERED, FREE, LANES, LOAD, SCHEDULED
 
 f32 = np.float32
 _LARGEST = 1e15
 _FEWEST_FOR_LOAD = 4.0
 _SATURATION = 20.0  # units of an amount, above which an edge says little more about the load
 _LOAD_ROUNDS = 24  # at most; a few will do unless an edge floods
+_LEAST_VOTE = f32(0.05)
 _KNOWN_LEVEL = 3  # observations
 
 
@@ -44,6 +45,7 @@ def _common_load(blocks: np.ndarray, unit: np.float32, young: np.float32) -> np.
         for lane in range(LANES):
             mean = block.mean[lane] * block.is_part[lane]
             weight = block.is_part[lane] / (mean + f32(_SATURATION) * unit) if block.status[lane] == 0 else f32(0)
+            weight *= max(block.weight[LOAD, lane], _LEAST_VOTE)  # one that does not follow the load says little of it
             known = (mean > 0) & (block.age[lane] >= young)  # the new edges of a flood must not pass for load
             block.scratch[lane] = weight = weight if known else f32(0)
             total += mean if known else f32(0)
