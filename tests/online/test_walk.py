@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from graphcpm.monitor.online import walk as walks
 from graphcpm.monitor.online.walk import walk
 from graphcpm.monitor.statistics.similarity import energy_kernel, moments, quick_bandwidth
 
@@ -78,7 +77,7 @@ def test_the_kernel_matches_its_formula(name):
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_the_inner_loop_uses_vector_instructions():
     # A kernel loaded from the cache has no assembly to show.
-    fresh = numba.njit(fastmath=walks._weight_sum.targetoptions["fastmath"])(walks._weight_sum.py_func)
-    fresh(np.zeros(4, np.float32), np.float32(1), np.zeros(4, np.float32), np.float32(1))
+    fresh = numba.njit(fastmath=walk.targetoptions["fastmath"], error_model="numpy")(walk.py_func)
+    fresh(*kernel_of(WINDOWS["normal"]), BETTORS, 1, 7)
     (assembly,) = fresh.inspect_asm().values()
     assert re.search(r"cvttps2dq", assembly) and re.search(r"addps", assembly)

@@ -10,8 +10,8 @@ from graphcpm.monitor.online.walk import walk
 from graphcpm.monitor.statistics.similarity import moments
 from graphcpm.monitor.statistics.statistic import ViewKernel
 
-_STAKE = 3
-FEWEST_NEWER = 3  # so that no odd graph or two can raise an alert
+STAKE = 3  # the column of a bettor's share of the first capital
+FEWEST_NEWER = 2  # graphs after a split: one odd graph is no change
 
 
 class Evidence(NamedTuple):
@@ -23,19 +23,25 @@ class Evidence(NamedTuple):
     """The one that gave the most evidence comes first."""
 
 
-def weigh(kernels: Sequence[ViewKernel], views: int, bettors: np.ndarray, period: int = 1) -> Evidence:
+def scaled_bettors(similarity: np.ndarray, bettors: np.ndarray) -> np.ndarray | None:
+    """In the units of this kernel, and without their stakes. None if the graphs do not differ."""
+    diagonal, deviation = moments(similarity)
+    return bettors[:, :STAKE] * (deviation, deviation**2 / diagonal, 1) if deviation > 1e-6 * diagonal > 0 else None
+
+
+def weigh(
+    kernels: Sequence[ViewKernel], views: int, bettors: np.ndarray, period: int = 1, fewest: int = FEWEST_NEWER
+) -> Evidence:
     """Each of `views` views has an equal stake; one that was screened out contributes zero."""
     used, paths = [], []
     for kernel in kernels:
-        diagonal, deviation = moments(kernel.similarity)
         depth = len(kernel.similarity) - 2
-        if deviation > 1e-6 * diagonal > 0 and depth >= FEWEST_NEWER:
-            scaled = bettors[:, :_STAKE] * (deviation, deviation**2 / diagonal, 1)
+        if depth >= fewest and (scaled := scaled_bettors(kernel.similarity, bettors)) is not None:
             used.append(kernel)
-            paths.append(walk(kernel.similarity, kernel.remoteness, scaled, period, depth) @ bettors[:, _STAKE])
+            paths.append(walk(kernel.similarity, kernel.remoteness, scaled, period, depth) @ bettors[:, STAKE])
     if not used:
         return Evidence()
     total = sum(paths[1:], paths[0]) / views
-    newer = FEWEST_NEWER + int(total[FEWEST_NEWER:].argmax())
+    newer = fewest + int(total[fewest:].argmax())
     order = sorted(range(len(used)), key=lambda position: -paths[position][newer])
     return Evidence(math.log(max(total[newer], 1.0)), newer, [used[position] for position in order])

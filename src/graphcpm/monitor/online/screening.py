@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from graphcpm.monitor.compiled import kernel
+from graphcpm.monitor.online.calibration import USUAL_GAIN
 from graphcpm.monitor.online.dependence import EVIDENT
 from graphcpm.monitor.online.memory import Memory
 from graphcpm.monitor.online.serial import (
@@ -36,7 +37,7 @@ def promising_views(window: Window, memory: Memory, threshold: float) -> Sequenc
     if period:  # the running sums know nothing of phases
         return views
     # The screen overrates the evidence in a long window. In a short one it may underrate it, and walks are cheap.
-    bar = threshold / 2 if held <= YOUNG else threshold + window.statistic.screen_margin
+    bar = threshold / 2 if held <= YOUNG else threshold - USUAL_GAIN + window.statistic.screen_margin
     return [view for view in views if window.statistic.screen(window, view) >= bar]
 
 
@@ -57,7 +58,7 @@ def _residuals_promise(window: Window, memory: Memory, threshold: float) -> bool
     period, coefficients = residual_model(window, memory)
     screen = window.statistic.screen_residuals
     best = max([screen(window, view, period, coefficients[view], since, averages[view]) for view in range(views)])
-    return best >= _SHARE * threshold
+    return best >= _SHARE * (threshold if is_serial(window, memory) else threshold - USUAL_GAIN)
 
 
 def has_stepped(window: Window, views: Sequence[int]) -> bool:

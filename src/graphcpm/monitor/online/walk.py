@@ -9,11 +9,11 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from graphcpm.monitor.compiled import vector_kernel
+from graphcpm.monitor.compiled import leaf, vector_kernel
 
 _STEEPEST = np.float32(60)  # in bits; sums of such weights stay finite in single precision
 _LOG2_E = 1.4426950408889634
-_RICHEST = 1e290
+_RICHEST = 1e290  # capital is capped, so that sums of it stay finite
 CAUTION, UNIT, TILT = range(3)
 
 
@@ -25,7 +25,7 @@ def _float_from_bits(context, bits):  # type: ignore[no-untyped-def]  # noqa: AN
     return types.float32(types.int32), generate
 
 
-@vector_kernel
+@leaf
 def _weight(exponent: np.float32) -> np.float32:
     """2 ** exponent within 6%, and a constant factor: linear between whole powers, built from a float's bits."""
     bounded = exponent if exponent < _STEEPEST else _STEEPEST
@@ -33,12 +33,77 @@ def _weight(exponent: np.float32) -> np.float32:
     return _float_from_bits(np.int32(np.int32(bounded * np.float32(1 << 23)) + np.int32(127 << 23)))
 
 
-@vector_kernel
+@leaf
 def _weight_sum(pull: np.ndarray, gain: np.float32, remoteness: np.ndarray, tilt: np.float32) -> np.float32:
     total = np.float32(0)
     for graph in range(len(pull)):
         total += _weight(gain * pull[graph] + tilt * remoteness[graph])
     return total
+
+
+@leaf
+def _gain_and_tilt(bettor: np.ndarray, count: int, passed: int) -> tuple[np.float32, np.float32]:
+    gain = _LOG2_E * count / (count - passed) / (bettor[CAUTION] + passed * bettor[UNIT])
+    return np.float32(gain), np.float32(_LOG2_E * bettor[TILT])
+
+
+@leaf
+def bet(
+    pull: np.ndarray,
+    remoteness: np.ndarray,
+    bettors: np.ndarray,
+    period: int,
+    passed: int,
+    scratch: np.ndarray,
+    capital: np.ndarray,
+) -> float:
+    """Multiply each bettor's capital by its payout on the newest graph not yet passed. Returns their sum."""
+    left = len(pull) - passed
+    pulls, remotes = pull[:left], remoteness[:left]
+    if period > 1:
+        size = (left - 1) // period + 1
+        pulls, remotes = scratch[0, :size], scratch[1, :size]
+        for rival in range(size):
+            graph = (left - 1) % period + rival * period
+            pulls[rival], remotes[rival] = pull[graph], remoteness[graph]
+    size, total = len(pulls), 0.0
+    # This outweighs the worst rounding of the exponents and of their sum, so the mean payout is never above 1.
+    rounding = 1 + (size + 256) * 2.0**-23
+    for bettor in range(len(bettors)):
+        gain, tilt = _gain_and_tilt(bettors[bettor], len(pull), passed)
+        won = _weight(gain * pulls[size - 1] + tilt * remotes[size - 1])
+        payout = np.float64(won) * size / (_weight_sum(pulls, gain, remotes, tilt) * rounding)
+        capital[bettor] = min(capital[bettor] * payout, _RICHEST)
+        total += capital[bettor]
+    return total
+
+
+@leaf
+def draw_rival(
+    pull: np.ndarray,
+    remoteness: np.ndarray,
+    bettor: np.ndarray,
+    period: int,
+    passed: int,
+    weights: np.ndarray,
+    chance: float,
+) -> int:
+    """One of the graphs that could come next, in proportion to the bettor's `weights`, which it fills in.
+
+    `chance` is a uniform random number from 0 to 1.
+    """
+    gain, tilt = _gain_and_tilt(bettor, len(pull), passed)
+    last, total = len(pull) - passed - 1, 0.0
+    for graph in range(last + 1):
+        weights[graph] = _weight(gain * pull[graph] + tilt * remoteness[graph])
+    for graph in range(last, -1, -period):
+        total += weights[graph]
+    total *= chance
+    for graph in range(last, period - 1, -period):
+        total -= weights[graph]
+        if total < 0:
+            return graph
+    return last % period
 
 
 @vector_kernel
@@ -51,26 +116,12 @@ def walk(similarity: np.ndarray, remoteness: np.ndarray, bettors: np.ndarray, pe
     """
     count = len(similarity)
     capital = np.ones((depth + 1, len(bettors)))
-    pull, rivals = np.zeros(count, np.float32), np.empty((2, count), np.float32)
+    pull, scratch = np.zeros(count, np.float32), np.empty((2, count), np.float32)
     for passed in range(depth):
-        left = count - passed
-        pulls, remotes = pull[:left], remoteness[:left]
-        if period > 1:
-            size = (left - 1) // period + 1
-            pulls, remotes = rivals[0, :size], rivals[1, :size]
-            for rival in range(size):
-                graph = (left - 1) % period + rival * period
-                pulls[rival], remotes[rival] = pull[graph], remoteness[graph]
-        size = len(pulls)
-        # This outweighs the worst rounding of the exponents and of their sum, so the mean payout is never above 1.
-        rounding = 1 + (size + 256) * 2.0**-23
         for bettor in range(len(bettors)):
-            gain = np.float32(_LOG2_E * count / left / (bettors[bettor, CAUTION] + passed * bettors[bettor, UNIT]))
-            tilt = np.float32(_LOG2_E * bettors[bettor, TILT])
-            won = _weight_sum(pulls[size - 1 :], gain, remotes[size - 1 :], tilt)
-            payout = np.float64(won) * size / (_weight_sum(pulls, gain, remotes, tilt) * rounding)
-            capital[passed + 1, bettor] = min(capital[passed, bettor] * payout, _RICHEST)
-        row = similarity[left - 1]
-        for graph in range(left - 1):
+            capital[passed + 1, bettor] = capital[passed, bettor]
+        bet(pull, remoteness, bettors, period, passed, scratch, capital[passed + 1])
+        row = similarity[count - passed - 1]
+        for graph in range(count - passed - 1):
             pull[graph] += row[graph]
     return capital

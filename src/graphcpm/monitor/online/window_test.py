@@ -1,10 +1,12 @@
 """The test of the whole graph, which a window takes after every graph."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from graphcpm.monitor.online.calibration import VILLE_SHARE, capital_floor, game_of, sampled_p_value
 from graphcpm.monitor.online.contrast import contrast_ratio
 from graphcpm.monitor.online.evidence import Evidence, weigh
 from graphcpm.monitor.online.locate import Located, locate, rough_split
@@ -23,6 +25,7 @@ from graphcpm.monitor.statistics.dating import effect_size
 from graphcpm.monitor.statistics.residuals import without_autocorrelation
 
 _RETEST = 16  # a vetoed change is tested again once it is older by one part in this many
+_FEWEST_RESIDUALS = 3  # after a split, since one odd graph makes two odd residuals
 _LAG = 12  # graphs
 _DISCOUNT = 0.3
 _BEYOND_USUAL = 4.0  # a contrast ratio that a change passes with ease where the autoregression fits
@@ -71,13 +74,13 @@ def look_for_change(window: Window, memory: Memory, threshold: float, forecasts:
 def _weigh_with_vetoes(window: Window, memory: Memory, views: Sequence[int], threshold: float) -> Evidence:
     first, stop = window.first_tested, window.stop
     if window.settings.dependence == "ignore":
-        return exact_evidence(window, views, first, stop)
+        return _calibrated_evidence(window, views, threshold)
     if is_reviewed(window, memory) and is_serial(window, memory) and not has_stepped(window, views):
         # Such a stream passes the exact test nearly all the time, so the test of its residuals goes first.
         residual = residual_evidence(window, memory, views, first, stop, threshold)
         if residual.log_value < threshold:
             return residual
-    exact = exact_evidence(window, views, first, stop)
+    exact = _calibrated_evidence(window, views, threshold)
     if exact.log_value < threshold:
         return exact
     memory.serial = review(window, memory.serial, [*memory.breaks, first + rough_split(exact)], routine=False)
@@ -121,6 +124,23 @@ def _is_about_spread(evidence: Evidence) -> bool:
     return bool(abs(new - old) > 2 * (similarity[split:, split:].mean() - new / (len(similarity) - split)))
 
 
+def _calibrated_evidence(window: Window, views: Sequence[int], threshold: float) -> Evidence:
+    """The exact test of the graphs under test. Near the threshold, its p-value is sampled and not merely bounded."""
+    first, stop, floor = window.first_tested, window.stop, capital_floor(threshold)
+    evidence = exact_evidence(window, views, first, stop)
+    if evidence.log_value < math.log(floor):
+        return evidence._replace(log_value=max(min(evidence.log_value, threshold) + math.log(VILLE_SHARE), 0.0))
+    by_ville = evidence.log_value + math.log(VILLE_SHARE)
+    if by_ville >= threshold:
+        return evidence._replace(log_value=by_ville)
+    if len(views) < len(window.caches):  # the screen looks at the order, so it must not choose the game's views
+        evidence = exact_evidence(window, range(len(window.caches)), first, stop)
+    game = game_of(evidence.kernels, window.statistic.bettors, window.settings.period or 1, floor)
+    share = 1 - VILLE_SHARE
+    p_value = sampled_p_value(game, share * math.exp(-threshold), np.random.default_rng(stop)) / share
+    return evidence._replace(log_value=max(by_ville, -math.log(p_value)))
+
+
 def exact_evidence(window: Window, views: Sequence[int], first: int, stop: int) -> Evidence:
     """Valid if the graphs, or with a period those of each phase, are independent and identically distributed."""
     period = window.settings.period or 1
@@ -143,10 +163,12 @@ def residual_evidence(
     bettors = window.statistic.residual_bettors
     # Residuals are uncorrelated at best, not independent, and the less so the more graphs persist.
     discount = 1 + _DISCOUNT * max(map(sum, coefficients))
-    evidence = weigh(kernels, len(window.caches), bettors, period)
+    evidence = weigh(kernels, len(window.caches), bettors, period, _FEWEST_RESIDUALS)
     log_value = evidence.log_value / discount
     if log_value >= threshold:
         split = rough_split(evidence)
         cleaned = [one._replace(similarity=without_autocorrelation(one.similarity, split)) for one in kernels]
-        log_value = min(log_value, weigh(cleaned, len(window.caches), bettors, period).log_value / discount)
+        log_value = min(
+            log_value, weigh(cleaned, len(window.caches), bettors, period, _FEWEST_RESIDUALS).log_value / discount
+        )
     return evidence._replace(log_value=log_value)

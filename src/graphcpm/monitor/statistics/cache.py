@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from graphcpm.monitor.compiled import kernel, vector_kernel
+from graphcpm.monitor.compiled import kernel
 
 LEVELS = 1 << 18  # the sum of squared levels over the largest window still fits 63 bits
 _PADDING = 16  # rows a power of two apart would fight over the same lines of the processor's cache
 ROW_SUMS, BLOCK_SUMS, SQUARES, _SCRATCH = range(4)
 
 
-@vector_kernel
+@kernel
 def soften(distance: np.float32, bandwidth: np.float32) -> np.float32:
     """Bounded, so that one wild graph cannot drown the rest. Like the distance itself, it is of negative type."""
     square = distance * distance
     return square / (square + bandwidth * bandwidth)
 
 
-@vector_kernel
+@kernel
 def _levels(row: np.ndarray, first_slot: int, bandwidth: np.float32, out: np.ndarray) -> None:
     """Softened distances, as whole numbers, from `first_slot` on around the ring."""
     straight = min(len(out), len(row) - first_slot)
@@ -28,7 +28,7 @@ def _levels(row: np.ndarray, first_slot: int, bandwidth: np.float32, out: np.nda
             target[place] = np.int32(soften(source[place], bandwidth) * np.float32(LEVELS))
 
 
-@vector_kernel
+@kernel
 def _admit(matrix: np.ndarray, sums: np.ndarray, index: int, held: int, bandwidth: np.float32) -> None:
     """Update the sums over `held` graphs before `index`, oldest first, for that graph's joining them."""
     capacity = len(matrix)
@@ -45,7 +45,7 @@ def _admit(matrix: np.ndarray, sums: np.ndarray, index: int, held: int, bandwidt
     sums[SQUARES, 0] += 2 * squares
 
 
-@vector_kernel
+@kernel
 def _evict(matrix: np.ndarray, sums: np.ndarray, slot: int, bandwidth: np.float32) -> None:
     capacity = len(matrix)
     row_sums, block_sums, levels = sums[ROW_SUMS], sums[BLOCK_SUMS], sums[_SCRATCH]
@@ -58,7 +58,7 @@ def _evict(matrix: np.ndarray, sums: np.ndarray, slot: int, bandwidth: np.float3
     sums[SQUARES, 0] -= 2 * squares
 
 
-@vector_kernel
+@kernel
 def _push(matrix: np.ndarray, sums: np.ndarray, row: np.ndarray, index: int, held: int, bandwidth: float) -> None:
     capacity, width = len(matrix), np.float32(bandwidth)
     slot = index % capacity
@@ -78,7 +78,7 @@ def _sum_again(matrix: np.ndarray, sums: np.ndarray, first: int, stop: int, band
         _admit(matrix, sums, index, index - first, np.float32(bandwidth))
 
 
-@vector_kernel
+@kernel
 def _in_order(matrix: np.ndarray, first: int, count: int) -> np.ndarray:
     capacity = len(matrix)
     ordered = np.empty((count, count), np.float32)

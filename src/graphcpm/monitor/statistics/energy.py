@@ -82,20 +82,21 @@ class EnergyAndSpread(Divisive):
     """The default: the energy statistic of bounded distances, and a test for changes of spread."""
 
     online_name = "e-cpm"
+    # The stakes gave the least mean delay over shifts and changes of spread, from abrupt to faint, at equal rates.
     bettors = np.array(
         [
-            (0.5, 0.5, 0, 0.12),
-            (1, 1, 1.3, 0.12),
-            (4, 1, 0, 0.22),
-            (6, 1, 0.4, 0.16),
-            (16, 1, 0, 0.16),
-            (_NO_PULL, 1, 0.8, 0.11),
-            (_NO_PULL, 1, -1, 0.11),
+            (0.5, 0.5, 0, 0.04),
+            (1, 1, 1.3, 0.19),
+            (4, 1, 0, 0.36),
+            (6, 1, 0.4, 0.19),
+            (16, 1, 0, 0.06),
+            (_NO_PULL, 1, 0.8, 0.08),
+            (_NO_PULL, 1, -1, 0.08),
         ]
     )
     # An autoregression takes the persistence out of the mean, and leaves some in the spread: stake less on that alone.
     residual_bettors = bettors * [(1, 1, 1, 0.15 if caution == _NO_PULL else 1) for caution in bettors[:, 0]]
-    screen_margin = 2.0
+    screen_margin = 1.0
     sees_spread = True
 
     def projections(

@@ -6,7 +6,7 @@ and the results go into exponentially weighted moving averages of a few spans.
 
 import numpy as np
 
-from graphcpm.monitor.compiled import vector_kernel
+from graphcpm.monitor.compiled import pasted, vector_kernel
 from graphcpm.monitor.statistics.screen import chernoff
 
 SPANS = np.array([3.0, 9.0, 27.0, 81.0, 243.0])  # graphs; a change of any age is within √3 of one
@@ -16,7 +16,7 @@ _LOW_TAIL = 1.4  # in place of 2: distances are skewed, so a low remoteness is r
 CLIP = 5.0  # mean absolute products, so that a wild graph does not set the scale
 
 
-@vector_kernel
+@pasted
 def _products(matrix: np.ndarray, first: int, peers: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Inner products, up to a constant, of the first peer's residual less the others' mean with every residual."""
     capacity, lags, count = len(matrix), len(weights) - 1, peers[0] + 1 - first
@@ -36,7 +36,7 @@ def _products(matrix: np.ndarray, first: int, peers: np.ndarray, weights: np.nda
     return products
 
 
-@vector_kernel
+@pasted
 def _remoteness(matrix: np.ndarray, peers: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """The first peer's mean distance to the others, standardised among them; and their residuals' total variance."""
     size, capacity = len(peers), len(matrix)
@@ -65,7 +65,7 @@ def _remoteness(matrix: np.ndarray, peers: np.ndarray, weights: np.ndarray) -> t
     return (remote[0] - mean) / np.sqrt(scatter) if scatter > 1e-12 * squares else 0.0, variance
 
 
-@vector_kernel
+@pasted
 def _standardise(products: np.ndarray, period: int, stride: int) -> float:
     """In place. Returns the mean square that they had once each phase was centred and the peers were left out."""
     count = len(products)

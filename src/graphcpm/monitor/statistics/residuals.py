@@ -5,12 +5,12 @@ Both are linear in the graphs' features, so they act on the inner products that 
 
 import numpy as np
 
-from graphcpm.monitor.compiled import vector_kernel
+from graphcpm.monitor.compiled import leaf, pasted, vector_kernel
 
 _CORRECTED_LAGS = 16
 
 
-@vector_kernel
+@leaf
 def _centre_by_phase(row: np.ndarray, shares: np.ndarray, means: np.ndarray) -> None:
     """`shares` has 1 over the size of each phase, and `means` is scratch space of the same length."""
     period = len(shares)
@@ -25,7 +25,7 @@ def _centre_by_phase(row: np.ndarray, shares: np.ndarray, means: np.ndarray) -> 
             cycle[phase] -= means[phase]
 
 
-@vector_kernel
+@pasted
 def _residual_products(distances: np.ndarray, period: int, coefficients: np.ndarray) -> tuple[np.ndarray, float]:
     """The residuals' inner products, a row at a time, and half the mean squared distance between the graphs."""
     count, lags, phases = len(distances), len(coefficients), min(period, len(distances))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from graphcpm.monitor.compiled import vector_kernel
+from graphcpm.monitor.compiled import kernel, vector_kernel
 from graphcpm.monitor.statistics.cache import BLOCK_SUMS, ROW_SUMS, SQUARES
 
 SPREAD_CAP = 3.5
 
 
-@vector_kernel
+@kernel
 def chernoff(score: float, freedom: float) -> float:
     """Minus the log of the bound on a chi-squared tail, `score` standard deviations above its mean."""
     excess = max(score, 0.0) * np.sqrt(2 / freedom)
