@@ -5,11 +5,15 @@ import pkgutil
 
 from numba.extending import is_jitted
 
-import graphcpm.monitor
+from graphcpm.monitor import online, statistics
 
 
 def test_no_kernel_calls_a_vector_kernel():
-    modules = pkgutil.walk_packages(graphcpm.monitor.__path__, "graphcpm.monitor.")
+    modules = [
+        module
+        for package in (online, statistics)
+        for module in pkgutil.iter_modules(package.__path__, package.__name__ + ".")
+    ]
     kernels = {
         one for module in modules for one in vars(importlib.import_module(module.name)).values() if is_jitted(one)
     }

@@ -3,8 +3,9 @@ import pytest
 from scipy.spatial.distance import cdist
 from support.core import autoregressive, changes_in, stepped
 
-from graphcpm.monitor.online import screening, window_test
+from graphcpm.monitor.online import screening
 from graphcpm.monitor.statistics.cache import DistanceCache
+from graphcpm.monitor.statistics.energy import Energy
 from graphcpm.monitor.statistics.residual_screen import CLIP, PEERS, SPANS, screen_residuals
 
 
@@ -58,9 +59,9 @@ STREAMS = {
 @pytest.mark.parametrize("name", STREAMS)
 def test_few_steps_of_a_steady_stream_take_a_walk(name, monkeypatch):
     make, settings = STREAMS[name]
-    stops, weigh = [], window_test.residual_evidence if name == "dependent" else window_test.exact_evidence
+    stops, kernel = set(), Energy.kernel
     monkeypatch.setattr(
-        window_test, weigh.__name__, lambda window, *rest: stops.append(window.stop) or weigh(window, *rest)
+        Energy, "kernel", lambda self, window, *rest: stops.add(window.stop) or kernel(self, window, *rest)
     )
     assert changes_in(make(0), **settings) == []
     assert stops and sum(stop > 560 for stop in stops) <= 10

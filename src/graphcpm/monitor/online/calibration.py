@@ -17,11 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from graphcpm.monitor.compiled import vector_kernel
-from graphcpm.monitor.online.evidence import FEWEST_NEWER, STAKE, scaled_bettors
+from graphcpm.monitor.online.dependence import SETTLED
+from graphcpm.monitor.online.evidence import FEWEST_NEWER, STAKE, Evidence, exact_evidence, scaled_bettors
 from graphcpm.monitor.online.walk import bet, draw_rival
+from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.statistics.statistic import ViewKernel
 
-VILLE_SHARE = 0.1  # of the level goes to Ville's inequality, so that overwhelming evidence needs no draws
+_VILLE_SHARE = 0.1  # of the level goes to Ville's inequality, so that overwhelming evidence needs no draws
 USUAL_GAIN = 1.5  # a capital usually passes when its log is this far below the threshold
 _MOST_GAIN = 8.0  # a capital more times below the budget than this hardly ever passes, so no orders are drawn
 _LEAST_CAPITAL = 50.0  # over twice what the bettors can win on one graph, so that a lone odd one never alerts
@@ -44,9 +46,25 @@ class Game(NamedTuple):
     """The capital below which the score is 0, and at which draws stop following their bettor."""
 
 
-def capital_floor(threshold: float) -> float:
-    """The least capital that can raise an alert."""
-    return max(math.exp(threshold) / _MOST_GAIN, _LEAST_CAPITAL)
+def calibrated_evidence(window: Window, views: Sequence[int], threshold: float) -> Evidence:
+    """The exact test of the graphs under test. Near the threshold, its p-value is sampled and not merely bounded."""
+    first, stop = window.first_tested, window.stop
+    floor = max(math.exp(threshold) / _MOST_GAIN, _LEAST_CAPITAL)
+    evidence = exact_evidence(window, views, first, stop)
+    if evidence.log_value < math.log(floor):
+        return evidence._replace(log_value=max(min(evidence.log_value, threshold) + math.log(_VILLE_SHARE), 0.0))
+    # A young stream may have dependence that is yet to show. The slack in Ville's inequality is left to cover that.
+    if stop < SETTLED and window.settings.dependence == "auto":
+        return evidence
+    by_ville = evidence.log_value + math.log(_VILLE_SHARE)
+    if by_ville >= threshold:
+        return evidence._replace(log_value=by_ville)
+    if len(views) < len(window.caches):  # the screen looks at the order, so it must not choose the game's views
+        evidence = exact_evidence(window, range(len(window.caches)), first, stop)
+    game = game_of(evidence.kernels, window.statistic.bettors, window.settings.period or 1, floor)
+    share = 1 - _VILLE_SHARE
+    p_value = sampled_p_value(game, share * math.exp(-threshold), np.random.default_rng(stop)) / share
+    return evidence._replace(log_value=max(by_ville, -math.log(p_value)))
 
 
 def game_of(kernels: Sequence[ViewKernel], bettors: np.ndarray, period: int, floor: float) -> Game:

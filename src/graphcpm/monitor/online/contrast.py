@@ -6,14 +6,14 @@ import numpy as np
 
 from graphcpm.monitor.statistics.blocks import BlockSums
 
-_REFERENCE = 3  # times as many graphs before a split as after it
+_REFERENCE = 3  # times as many graphs before a split as after it; more would add little precision, and more drift
 
 
 def contrast_ratio(similarity: np.ndarray, split: int, breaks: Sequence[int]) -> float:
     """The energy distance across the split, over its root mean square across earlier splits of the same width.
 
-    A drift or a rhythm makes those as large as this one. `breaks` are known changes, which are no usual movement.
-    Infinite if too few graphs come before the split to tell.
+    A drift or a rhythm makes those as large as this one. Splits near the `breaks`, which are known changes, are left
+    out if a third of the splits remain. Infinite if too few graphs come before the split to tell.
     """
     after = min(len(similarity) - split, len(similarity) // 6, split // 3)
     before = min(_REFERENCE * after, max(after, split // 4))

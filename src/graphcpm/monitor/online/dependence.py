@@ -8,12 +8,16 @@ import numpy as np
 from graphcpm.monitor.compiled import kernel, vector_kernel
 from graphcpm.monitor.statistics.similarity import energy_kernel, moments
 
-EVIDENT = 3.0  # standard errors
-_BLOCK = 64
-SHORTEST_BLOCK = 8
-_FAR_LAGS = (4, 11)
-_CAP, _CAP_ACROSS = 6.0, 3.0  # times the mean
-_FITTED_LAGS = 16
+EVIDENT = 3.0  # standard errors; an independent stream scores this in about one review of 700
+SETTLED = 176  # graphs; by then a persistence of 0.3 in a single number usually scores that high
+_FIRST_SHARE = 0.45  # of that score, asked of a new stream; one independent stream in ten reaches it
+_BLOCK = 64  # graphs; short, so that an unknown change spoils only one block
+_SHORTEST_BLOCK = 8  # graphs; a shorter one has no far lags
+_FAR_LAGS = (4, 11)  # far enough for mild dependence to have faded, and near enough for a change to cut few pairs
+# Squared distances are capped at these multiples of their mean, within a regime and across a change. For a normal
+# number, the first touches one pair in seventy.
+_CAP, _CAP_ACROSS = 6.0, 3.0
+_FITTED_LAGS = 16  # well beyond the autoregression's three, so that a slow part under noise shows
 
 
 @kernel
@@ -31,13 +35,13 @@ def lag_means(matrix: np.ndarray, most: int) -> np.ndarray:
 
 def is_suspected(score: float, count: int) -> bool:
     """A young stream has had little chance to show its dependence, so less is asked when an alert is at stake."""
-    return score >= EVIDENT * min(0.45 + count / 320, 1)
+    return score >= EVIDENT * min(_FIRST_SHARE + (1 - _FIRST_SHARE) * count / SETTLED, 1)
 
 
 def _blocks(count: int, breaks: Sequence[int]) -> Iterator[slice]:
     for first, stop in pairwise([0, *sorted(place for place in breaks if 0 < place < count), count]):
         pieces = max((stop - first) // _BLOCK, 1)
-        for piece in range(pieces if stop - first >= SHORTEST_BLOCK else 0):
+        for piece in range(pieces if stop - first >= _SHORTEST_BLOCK else 0):
             yield slice(first + (stop - first) * piece // pieces, first + (stop - first) * (piece + 1) // pieces)
 
 
@@ -70,7 +74,8 @@ def _variogram(distances: np.ndarray, regimes: np.ndarray, most: int) -> tuple[n
         for graph in range(pairs):
             squares[graph] = np.float64(distances[graph + lag, graph]) ** 2
             same[graph] = regimes[graph] == regimes[graph + lag]
-        # Pairs with an odd graph say nothing about dependence. Those across a change may, as it may be a false one.
+        # An odd graph says nothing about dependence, so its pairs are capped. Pairs across a change are capped lower,
+        # but not left out, since the change may be a false one that dependence made.
         for _ in range(5):
             total = second = within = pairs_within = 0.0
             for graph in range(pairs):
@@ -88,7 +93,8 @@ def _variogram(distances: np.ndarray, regimes: np.ndarray, most: int) -> tuple[n
 def _fit(distances: np.ndarray, breaks: Sequence[int]) -> tuple[np.ndarray, float]:
     """Solve V(h) = Σ ρ_a V(|h − a|) + constant, V being the mean squared distance at lag h.
 
-    No mean enters, so neither a change nor the window's own mean biases it. Also gives `_variogram`'s freedom.
+    These are the Yule-Walker equations without a mean, so neither a change nor the window's own mean biases them.
+    Returns the coefficients ρ, and the degrees of freedom from `_variogram`.
     """
     count = len(distances)
     lags = 3 if count >= 48 else 1
@@ -105,9 +111,9 @@ def _fit(distances: np.ndarray, breaks: Sequence[int]) -> tuple[np.ndarray, floa
 def fit_autoregressions(views: Sequence[np.ndarray], breaks: Sequence[int] = ()) -> tuple[tuple[float, ...], ...]:
     """Coefficients for each view's distances, erring on the side of more dependence.
 
-    Too small a sum leaves dependence behind, so it is raised by up to a standard error: fully for a single number,
-    and hardly for many edges, where that would hide changes. A view may also bury a slow part under fast noise, so
-    none is taken to forget sooner than another surely does.
+    Coefficients that are too small leave dependence in the residuals. So their sum is raised: by a standard error for
+    a single number, and hardly at all for many edges, where the fit is precise. In one view, fast noise may also hide
+    a slow part that another view shows. So no sum is let fall below the highest one less three standard errors.
     """
     fits, root = [_fit(distances, breaks) for distances in views], np.sqrt(len(views[0]))
     slowest = max(0.0, *(own.sum() - 3 / (root * np.sqrt(freedom)) for own, freedom in fits))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from graphcpm.monitor.online.evidence import Evidence
+from graphcpm.monitor.online.evidence import Evidence, exact_evidence
 from graphcpm.monitor.online.locate import Located, locate
 from graphcpm.monitor.online.memory import Change, Memory
 from graphcpm.monitor.online.serial import is_serial
+from graphcpm.monitor.online.vetoes import residual_evidence
 from graphcpm.monitor.online.window import Window
-from graphcpm.monitor.online.window_test import exact_evidence, residual_evidence
 from graphcpm.monitor.statistics.blocks import BlockSums
 
 
@@ -21,7 +21,7 @@ def best_end(similarity: np.ndarray, latest_split: int) -> int:
     return int(ends[statistics.max(axis=0).argmax()])
 
 
-def look_again(window: Window, memory: Memory, change: Change, stop: int, threshold: float) -> Located | None:
+def look_again(window: Window, memory: Memory, change: Change, stop: int) -> Located | None:
     """Date the change again from the graphs before `stop`. None if too few around it are left in the window."""
     first = max(memory.revision_from, window.first)
     if not first < change.index < stop - 1:
@@ -31,19 +31,19 @@ def look_again(window: Window, memory: Memory, change: Change, stop: int, thresh
         views = range(len(window.caches))
         residual = Evidence()
         if is_serial(window, memory):
-            residual = residual_evidence(window, memory, views, first, end, threshold)
+            residual = residual_evidence(window, memory, views, first, end)
         return residual if residual.kernels else exact_evidence(window, views, first, end)
 
     evidence = evidence_up_to(stop)
     if not evidence.kernels:
         return None
     earliest, latest = first + 1, min(change.detected_index, stop - 1)
-    if is_serial(window, memory):  # such a stream wanders, and a farther date would be that of another move
+    if is_serial(window, memory):  # such a stream wanders, so a far date would belong to another of its moves
         reach = change.interval_width + 1
         earliest, latest = max(earliest, change.index - reach), min(latest, change.index + reach)
     similarity = evidence.kernels[0].similarity
     offset = stop - len(similarity)
-    # A shorter stretch is taken only if it shows the change better: the search knows nothing of spread.
+    # A shorter stretch is taken only if it shows the change better, since the search is blind to changes of spread.
     end = offset + best_end(similarity, latest - offset) if latest > offset else stop
     if end < stop and (shorter := evidence_up_to(end)).log_value > evidence.log_value + 1:
         evidence, stop = shorter, end

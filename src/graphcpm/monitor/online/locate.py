@@ -18,7 +18,10 @@ class Located(NamedTuple):
 
 
 def rough_split(evidence: Evidence) -> int:
-    """Where the evidence peaked, unless it coasted past the change, as it does when the two sides lie far apart."""
+    """Where the capital peaked, or a later split if the statistic is largest there.
+
+    When the two sides lie far apart, the capital may go on rising for a few graphs after the walk passes the change.
+    """
     similarity = evidence.kernels[0].similarity
     peak = len(similarity) - evidence.newer
     statistics = split_statistics(similarity)

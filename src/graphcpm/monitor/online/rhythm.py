@@ -5,7 +5,7 @@ import numpy as np
 from graphcpm.monitor.online.dependence import lag_means
 from graphcpm.monitor.statistics.similarity import moments
 
-_STANDARD_ERRORS = 4.0
+_STANDARD_ERRORS = 4.0  # high, since every period up to a third of the window is tried
 
 
 def find_period(similarity: np.ndarray) -> int | None:

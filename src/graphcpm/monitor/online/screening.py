@@ -6,12 +6,10 @@ import numpy as np
 
 from graphcpm.monitor.compiled import kernel
 from graphcpm.monitor.online.calibration import USUAL_GAIN
-from graphcpm.monitor.online.dependence import EVIDENT
 from graphcpm.monitor.online.memory import Memory
 from graphcpm.monitor.online.serial import (
     STRONG_PERSISTENCE,
     YOUNG,
-    is_reviewed,
     is_serial,
     persistence,
     residual_model,
@@ -19,9 +17,10 @@ from graphcpm.monitor.online.serial import (
 from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.statistics.residual_screen import SPANS
 
-FEWEST_TESTED = 8
-_AFTER_STEP, _BEFORE_STEP = 4, 8  # graphs
-_SHARE = 0.7  # of the threshold; the residuals' screen seldom shows less when a walk passes
+FEWEST_TESTED = 8  # graphs; fewer have too few orders to give much evidence
+AFTER_STEP, _BEFORE_STEP = 4, 8  # graphs; enough that a short burst is no step, and too few for a drift to get far
+_RETEST = 16  # a vetoed change is tested again once it is older by one part in this many, which bounds the added delay
+_SHARE = 0.6  # of the threshold; the residuals' screen seldom shows less when a walk passes
 
 
 def promising_views(window: Window, memory: Memory, threshold: float) -> Sequence[int]:
@@ -41,15 +40,15 @@ def promising_views(window: Window, memory: Memory, threshold: float) -> Sequenc
     return [view for view in views if window.statistic.screen(window, view) >= bar]
 
 
+def postpone_test(window: Window, memory: Memory, age: int) -> None:
+    """After the veto of a change that is `age` graphs old, spare the walks that would only end in the same veto."""
+    memory.next_test = window.stop + age // _RETEST
+
+
 def _residuals_promise(window: Window, memory: Memory, threshold: float) -> bool:
-    serial, views = memory.serial, len(window.caches)
-    # Dependence that was seen only once may have been a change, so the reviews that can tell go on.
-    if serial.coefficients and max(serial.scores) < EVIDENT and not is_reviewed(window, memory):
-        return True
+    views = len(window.caches)
     # Under strong persistence a step leaves only one odd residual, so the graphs themselves are looked at.
-    if persistence(memory) >= STRONG_PERSISTENCE and (
-        not is_reviewed(window, memory, YOUNG) or has_stepped(window, range(views))
-    ):
+    if persistence(memory) >= STRONG_PERSISTENCE and has_stepped(window, range(views)):
         return True
     if len(memory.averages) != views * 2 * SPANS.nbytes:
         memory.averages, memory.averaged_until = bytearray(views * 2 * SPANS.nbytes), 0
@@ -63,13 +62,13 @@ def _residuals_promise(window: Window, memory: Memory, threshold: float) -> bool
 
 def has_stepped(window: Window, views: Sequence[int]) -> bool:
     """Whether the newest few graphs lie twice as far from those just before as these do from each other."""
-    first = max(window.stop - _AFTER_STEP - _BEFORE_STEP, window.first)
+    first = max(window.stop - AFTER_STEP - _BEFORE_STEP, window.first)
     return any(_has_stepped(window.caches[view].matrix, first, window.stop) for view in views)
 
 
 @kernel
 def _has_stepped(matrix: np.ndarray, first: int, stop: int) -> bool:
-    split, within, across = stop - _AFTER_STEP, 0.0, np.inf
+    split, within, across = stop - AFTER_STEP, 0.0, np.inf
     slots = np.arange(first, stop) % len(matrix)
     for older in slots[: split - first]:
         for place, slot in enumerate(slots):

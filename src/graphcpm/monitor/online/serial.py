@@ -1,4 +1,4 @@
-"""Reviews a stream's whole window, alerts or not, for dependence and rhythm."""
+"""Looks for dependence and rhythm in a stream's whole window, including the graphs from before its latest change."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from graphcpm.monitor.online.dependence import (
     EVIDENT,
-    SHORTEST_BLOCK,
     dependence_score,
     fit_autoregressions,
     is_suspected,
@@ -17,11 +16,12 @@ from graphcpm.monitor.online.window import Window
 from graphcpm.monitor.statistics.residuals import residual_distances
 from graphcpm.monitor.statistics.similarity import energy_kernel
 
-YOUNG = 64  # graphs
-_REVIEW_EVERY = 16  # graphs, for as long as a change is suspected
-STRONG_PERSISTENCE = 0.8
-_LONGEST = 1024
-_KEPT, _ADDED = 0.8, 0.6  # their squares add up to 1, so the gathered score stays in standard errors
+YOUNG = 64  # graphs; with fewer, a fit is soon out of date, and a walk costs less than a screen
+_REVIEW_EVERY = 16  # graphs, while a change is suspected; a fit hardly moves in fewer
+STRONG_PERSISTENCE = 0.8  # from here on, the residuals keep a fifth of a shift or less
+_LONGEST = 1024  # graphs in the review of a suspected change, whose cost grows with their square
+# Weights of the earlier windows and the newest. Their squares add up to 1, so the score stays in standard errors.
+_KEPT, _ADDED = 0.8, 0.6
 
 
 def is_serial(window: Window, memory: Memory) -> bool:
@@ -40,9 +40,9 @@ def persistence(memory: Memory) -> float:
     return max(map(sum, memory.serial.coefficients), default=0.0)
 
 
-def is_reviewed(window: Window, memory: Memory, within: int = _REVIEW_EVERY) -> bool:
+def is_reviewed(window: Window, memory: Memory) -> bool:
     """Whether the autoregression was fitted lately, with the suspected change left out."""
-    return memory.seen >= YOUNG and window.stop - memory.serial.reviewed_at <= within
+    return memory.seen >= YOUNG and window.stop - memory.serial.reviewed_at <= _REVIEW_EVERY
 
 
 def review(window: Window, serial: SerialStructure, breaks: Sequence[int], *, routine: bool) -> SerialStructure:
@@ -61,8 +61,6 @@ def review(window: Window, serial: SerialStructure, breaks: Sequence[int], *, ro
         if len(matrices[0]) < 2 * cycle:
             return SerialStructure(period=period)
         matrices = [residual_distances(matrix, cycle, np.empty(0)) for matrix in matrices]
-    if routine:  # a change may be under way, too young to have raised its alert
-        breaks = [*breaks, window.stop - SHORTEST_BLOCK + 1]
     places = [index - first for index in breaks]
     fresh = [dependence_score(*pair, places) for pair in zip(matrices, bandwidths, strict=True)]
     gathered = serial.scores if len(serial.scores) == len(fresh) else (0.0,) * len(fresh)

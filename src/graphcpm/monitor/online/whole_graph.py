@@ -22,8 +22,8 @@ from graphcpm.monitor.statistics.similarity import bandwidth_of
 
 WARM_UP = 16
 _SETTLED = 256  # graphs into a regime, after which its plan is seldom fitted again
-_WINDOWS_BETWEEN_FITS = 16
-_MOST_EPISODES = 32
+_WINDOWS_BETWEEN_FITS = 16  # a fit computes a window of distances again, so this adds a sixteenth to their cost
+_MOST_EPISODES = 32  # enough for a week of several routine changes a day
 _FEWEST_BEFORE = 4  # graphs of the earlier regime that a return is judged by
 
 
@@ -85,7 +85,7 @@ class WholeGraphTest:
         return any(first <= latest and earliest <= last for first, last in self._memory.local_steps)
 
     def _is_routine(self, window: Window, located: Located) -> bool:
-        """Whether the stream changed at this time on an earlier day too. The change is remembered either way."""
+        """Whether the stream changed at this time of day before. Also remembers this change, for later days."""
         memory, time = self._memory, window.time(located.dating.split)
         if time is None or not memory.interval:
             return False
@@ -121,7 +121,8 @@ class WholeGraphTest:
         memory.serial = review(announcer.window, memory.serial, memory.breaks, routine=True)
         memory.next_review = memory.seen + (self._capacity if memory.seen >= self._capacity else self._capacity // 8)
         period = memory.serial.period
-        if period is None or period == memory.period_told or (forecasts and memory.interval):  # they learn by the clock
+        # Where there are forecasts, they learn rhythms from the graphs' times, and no setting is needed.
+        if period is None or period == memory.period_told or (forecasts and memory.interval):
             return []
         memory.period_told = period
         summary = f"The stream repeats every {period} graphs; set detector.period={period} to see its changes sooner."
@@ -183,7 +184,7 @@ class WholeGraphTest:
     def _revise(self, announcer: Announcer, stop: int, threshold: float) -> list[Event]:
         memory, change = self._memory, self._memory.last_change
         memory.revision_due = None
-        located = look_again(announcer.window, memory, change, stop, threshold) if change else None
+        located = look_again(announcer.window, memory, change, stop) if change else None
         if not located:
             return []
         event, change = self._announce(announcer, located, threshold, change)

@@ -94,8 +94,6 @@ class EnergyAndSpread(Divisive):
             (_NO_PULL, 1, -1, 0.08),
         ]
     )
-    # An autoregression takes the persistence out of the mean, and leaves some in the spread: stake less on that alone.
-    residual_bettors = bettors * [(1, 1, 1, 0.15 if caution == _NO_PULL else 1) for caution in bettors[:, 0]]
     screen_margin = 1.0
     sees_spread = True
 

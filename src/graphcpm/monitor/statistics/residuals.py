@@ -7,7 +7,7 @@ import numpy as np
 
 from graphcpm.monitor.compiled import leaf, pasted, vector_kernel
 
-_CORRECTED_LAGS = 16
+_CORRECTED_LAGS = 16  # as many as the autoregression is fitted to
 
 
 @leaf

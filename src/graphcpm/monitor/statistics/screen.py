@@ -5,7 +5,7 @@ import numpy as np
 from graphcpm.monitor.compiled import kernel, vector_kernel
 from graphcpm.monitor.statistics.cache import BLOCK_SUMS, ROW_SUMS, SQUARES
 
-SPREAD_CAP = 3.5
+SPREAD_CAP = 3.5  # standard deviations of remoteness; it limits what one wild graph can count for
 
 
 @kernel

@@ -63,7 +63,6 @@ class Statistic(ABC):
     offline_name: str
     """The `method` of its events."""
     bettors = SHIFT_BETTORS
-    residual_bettors = SHIFT_BETTORS
     screen_margin = 0.0
     """By how much `screen` overrates the log evidence in a long window."""
     sees_spread = False
