@@ -9,7 +9,7 @@ from graphcpm.monitor.compiled import kernel, vector_kernel
 from graphcpm.monitor.statistics.similarity import energy_kernel, moments
 
 EVIDENT = 3.0  # standard errors; an independent stream scores this in about one review of 700
-SETTLED = 176  # graphs; by then a persistence of 0.3 in a single number usually scores that high
+SETTLED = 176  # graphs; by then a persistence of 0.3 in a single number scores that high more often than not
 _FIRST_SHARE = 0.45  # of that score, asked of a new stream; one independent stream in ten reaches it
 _BLOCK = 64  # graphs; short, so that an unknown change spoils only one block
 _SHORTEST_BLOCK = 8  # graphs; a shorter one has no far lags
