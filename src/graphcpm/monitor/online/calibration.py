@@ -82,7 +82,7 @@ def game_of(kernels: Sequence[ViewKernel], bettors: np.ndarray, period: int, flo
 
 def sampled_p_value(game: Game, level: float, random: np.random.Generator) -> float:
     """The p-value of the graphs' own order. Drawing stops, and 1 is returned, once it must exceed the level."""
-    count = game.similarities.shape[1]
+    count = len(game.similarities[0])
     observed, total = score(game, np.arange(count))
     if not observed:
         return 1.0
