@@ -85,8 +85,9 @@ def test_dependence_that_is_too_faint_for_one_window_is_noticed_over_several():
     assert assumptions[2000:].count("dependent") > 2000
 
 
-def test_a_view_whose_noise_hides_the_persistence_learns_it_from_another():
-    assert len(changes_in(islice(BlockModel(1, persistence=0.9), 1500), false_alarm_every=200, local="off")) <= 4
+def test_edges_that_persist_strongly_leave_a_third_of_the_budget_spare():
+    """This needs the discount, and the structure view must learn the persistence from the identified one."""
+    assert len(changes_in(islice(BlockModel(0, persistence=0.9), 8000), false_alarm_every=500, local="off")) <= 10
 
 
 def test_the_persistence_of_one_number_is_seldom_underrated():

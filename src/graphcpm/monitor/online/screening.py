@@ -20,7 +20,7 @@ from graphcpm.monitor.statistics.residual_screen import SPANS
 FEWEST_TESTED = 8  # graphs; fewer have too few orders to give much evidence
 AFTER_STEP, _BEFORE_STEP = 4, 8  # graphs; enough that a short burst is no step, and too few for a drift to get far
 _RETEST = 16  # a vetoed change is tested again once it is older by one part in this many, which bounds the added delay
-_SHARE = 0.6  # of the threshold; the residuals' screen seldom shows less when a walk passes
+_SHARE = 0.7  # of the threshold; the residuals' screen seldom shows less when a walk passes
 
 
 def promising_views(window: Window, memory: Memory, threshold: float) -> Sequence[int]:
@@ -47,6 +47,8 @@ def postpone_test(window: Window, memory: Memory, age: int) -> None:
 
 def _residuals_promise(window: Window, memory: Memory, threshold: float) -> bool:
     views = len(window.caches)
+    if memory.averaged_until == window.stop:  # this graph has passed the screen, and is tested again after a new fit
+        return True
     # Under strong persistence a step leaves only one odd residual, so the graphs themselves are looked at.
     if persistence(memory) >= STRONG_PERSISTENCE and has_stepped(window, range(views)):
         return True

@@ -24,6 +24,9 @@ from graphcpm.monitor.statistics.residuals import residual_distances
 # Contrast ratios. For a single number that moves normally, they stand for 2.6 and 5.9 standard deviations.
 _BEYOND_USUAL = 4.0  # asked of a change that the residuals show as well
 _STEP = 20.0  # asked of a sudden step, which has no other check to pass
+# Residuals are uncorrelated at best, and the less independent the more graphs persist. With their log evidence divided
+# by 1 + this times the persistence, edges that persist 90% of the time use half of the budget, and not all of it.
+_DISCOUNT = 0.3
 
 
 def evidence_after_vetoes(window: Window, memory: Memory, views: Sequence[int], threshold: float) -> Evidence:
@@ -67,7 +70,8 @@ def residual_evidence(window: Window, memory: Memory, views: Sequence[int], firs
         window.statistic.kernel(window, view, first + lags - len(coefficients[view]), stop, period, coefficients[view])
         for view in views
     ]
-    return weigh(kernels, len(window.caches), window.statistic.bettors, period)
+    evidence = weigh(kernels, len(window.caches), window.statistic.bettors, period)
+    return evidence._replace(log_value=evidence.log_value / (1 + _DISCOUNT * max(map(sum, coefficients))))
 
 
 def _step_contrast(window: Window, memory: Memory, view: int) -> float:
