@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.common import parser_for, table
 from benchmarks.feeds import Feed, Incident, feeds
@@ -63,6 +64,15 @@ def graphcpm_alerts(feed: Feed) -> Iterator[Alert]:
             yield Alert(event["stream"], time, names, event["culprit"])
 
 
+def _robust_z(values: np.ndarray, pasts: np.ndarray) -> np.ndarray:
+    """Each row of `pasts` serves for `_REFRESH` of the values."""
+    centre, noise, busy = np.zeros(len(pasts)), np.zeros(len(pasts)), pasts.any(axis=1)
+    centre[busy] = np.median(pasts[busy], axis=1)
+    noise[busy] = 1.48 * np.median(np.abs(pasts[busy] - centre[busy, None]), axis=1)
+    rows = np.arange(len(values)) // _REFRESH
+    return (values - centre[rows]) / np.maximum(noise[rows], _LEAST_NOISE)
+
+
 def _z_scores(steps: np.ndarray, values: np.ndarray, length: int, is_level: bool) -> tuple[np.ndarray, np.ndarray]:
     """The graphs at which one edge has a score, and the smaller of its last two robust z-scores there."""
     if not is_level and len(steps) < _LOOK_BACK / 4:  # its median and its deviation are always 0
@@ -71,11 +81,11 @@ def _z_scores(steps: np.ndarray, values: np.ndarray, length: int, is_level: bool
     if not is_level:
         values, steps = np.bincount(steps, values, length), np.arange(length)
     scores = np.zeros(len(values))
-    for first in range(_REFRESH, len(values), _REFRESH):
-        past = values[max(first - _LOOK_BACK, 0) : first]
-        centre = np.median(past)
-        noise = max(1.48 * np.median(np.abs(past - centre)), _LEAST_NOISE)
-        scores[first : first + _REFRESH] = (values[first : first + _REFRESH] - centre) / noise
+    for first in range(_REFRESH, min(len(values), _LOOK_BACK), _REFRESH):
+        scores[first : first + _REFRESH] = _robust_z(values[first : first + _REFRESH], values[None, :first])
+    if len(values) > _LOOK_BACK:
+        pasts = sliding_window_view(values[:-1], _LOOK_BACK)[::_REFRESH]
+        scores[_LOOK_BACK:] = _robust_z(values[_LOOK_BACK:], pasts)
     return steps[1:], np.minimum(np.abs(scores[1:]), np.abs(scores[:-1])) * (scores[1:] * scores[:-1] > 0)
 
 

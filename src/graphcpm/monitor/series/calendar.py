@@ -51,6 +51,9 @@ class Season(NamedTuple):
     """The daily slots that the weekly one spans, if they are shorter."""
 
 
+_NONE = Season()
+
+
 class Calendar(msgspec.Struct, frozen=True):
     interval: float | None = None
     """The usual seconds from one graph to the next. None if graphs have no times, or their times do not advance."""
@@ -64,6 +67,8 @@ class Calendar(msgspec.Struct, frozen=True):
         return not 1 / 3 < self.interval / other.interval < 3
 
     def season(self, index: int, clock: float | None) -> Season:
+        if not (self.interval or self.period):
+            return _NONE
         day, week = NO_SEASON, NO_SEASON
         if clock is not None and self.interval:
             day, week = self._slot(clock, DAY, DAY_SLOTS), self._slot(clock, WEEK, WEEK_SLOTS)

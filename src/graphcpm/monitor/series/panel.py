@@ -43,7 +43,8 @@ class Panel:
         if not self.calls and not self.rows_repeat and (graph.edge_attributes or (False, ROWS) not in self.tables):
             self._choose_rows(graph, index)
         traffic = self.tables.get((False, self.calls or ROWS))
-        for table in sorted(self.tables.values(), key=lambda table: table is not traffic):  # levels need its load
+        others = [table for table in self.tables.values() if table is not traffic]
+        for table in [traffic, *others] if traffic else others:  # levels need its load
             on_nodes, load = table.quantity.on_nodes, traffic.load if traffic else 0.0
             if on_nodes not in slots:
                 slots[on_nodes] = self.nodes.register(graph, index)

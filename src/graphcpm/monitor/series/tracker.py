@@ -56,12 +56,13 @@ class Tracker:
 
     def _test(self, index: int) -> list[Began]:
         progress, rarity, best = self.progress, self.rules.log_budget + math.log(_POOLS_IN_EFFECT), -math.inf
-        by_days = self.panel.calendar.graphs_in(DAY, 0) <= shift.BLOCK_GRAPHS
+        interval = self.panel.calendar.interval
+        by_days = (interval or 0) * shift.BLOCK_GRAPHS >= DAY
         for table in self.panel.tables.values():
             surges = table.quantity.scale == "amount"
             passed = tails.judge(table.highest, table.histograms, index, table.count, rarity, surges, table.thresholds)
             best = max(best, passed, _test_total(table, index, rarity) if surges and by_days else -math.inf)
-        if index % _BREADTH_EVERY == 0:
+        if interval and index % _BREADTH_EVERY == 0:  # without times, the window does not ask for it
             self._measure_breadth()
         progress.log_evidence = max(self.rules.log_budget + best, 0.0)
         if best < 0:
