@@ -93,7 +93,7 @@ def main(argv: list[str] | None = None) -> None:
     quick = parser_for(__doc__).parse_args(argv).quick
     cases = [(100, 1, 8), (100, 1, 80), (100, 1000, 8), (1000, 1, 8), (10_000, 1, 8)]
     measure(100, 1, 1)  # loads the kernels
-    header = ["Calls", "Streams", "Days", "ms a graph", "MB a stream", "As `limits.window_memory` counts it"]
+    header = ["Edges", "Streams", "Days", "ms a graph", "MB a stream", "As `limits.window_memory` counts it"]
     header += ["Saved state, MB", "Written a graph, kB", "Restart, ms"]
     table(header, ([*(f"{size:,}" for size in case), *measure(*case)] for case in ([(100, 10, 1)] if quick else cases)))
 
