@@ -10,7 +10,7 @@ from benchmarks.delay_peers import alibi_curves, dummy_curve, embeddings, river_
 from benchmarks.trials import Curve, Trials, delay_at, make_trials, measure, pooled
 from graphcpm import Detector, Graph
 
-BUDGETS = (60, 200, 1000)
+BUDGETS = (150, 400, 1000)
 COMPARED_AT = 1000
 CONTENDERS = ("graphcpm", "alibi-detect, paper's embedding", "alibi-detect, our features", "ADWIN", "KSWIN", "Dummy")
 

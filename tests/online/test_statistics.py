@@ -9,7 +9,7 @@ from graphcpm.monitor.online.dependence import dependence_score, fit_autoregress
 from graphcpm.monitor.online.hindsight import best_end
 from graphcpm.monitor.online.rhythm import find_period
 from graphcpm.monitor.settings import Method
-from graphcpm.monitor.statistics.dating import effect_size, split_statistics
+from graphcpm.monitor.statistics.dating import date_change, effect_size, split_statistics
 from graphcpm.monitor.statistics.energy import energy
 from graphcpm.monitor.statistics.means import hotelling
 from graphcpm.monitor.statistics.registry import STATISTICS
@@ -107,3 +107,10 @@ def test_a_period_is_found_only_where_there_is_one(period, persistence):
     for seed in range(5):
         distances = distances_of(autoregressive(seed, 256, 3, persistence) + rhythm)
         assert find_period(energy_kernel(distances, bandwidth_of(distances))[0]) == period
+
+
+def test_an_alerts_interval_for_a_faint_change_reaches_less_far_back():
+    points = stepped(0, [240, 16], [0, 0.5])
+    similarity, _ = energy_kernel(cdist(points, points).astype(np.float32), 3.0)
+    plain, recent = date_change(similarity), date_change(similarity, recent=True)
+    assert plain.split == recent.split and plain.earliest < recent.earliest <= 240

@@ -39,7 +39,8 @@ def locate(window: Window, evidence: Evidence, first: int, stop: int, earliest: 
     if window.statistic.sees_spread:
         kernels += [np.outer(one.remoteness, one.remoteness) for one in evidence.kernels]
     rough = min(max(rough_split(evidence), lowest), highest)
-    dating = Dating(*(offset + position for position in date_change(blend(kernels, rough), lowest, highest)))
+    positions = date_change(blend(kernels, rough), lowest, highest, recent=True)
+    dating = Dating(*(offset + position for position in positions))
     view, first = evidence.kernels[0].view, min(first, offset)
     finding = Finding(
         graphs=window.graphs(first, stop),

@@ -3,6 +3,8 @@
 If nothing changed, every order of the window was equally likely, so each bettor's capital is a martingale of mean
 1. By Ville's inequality the chance that an average of them ever reaches B is at most 1 / B. Any positive weights
 keep this true, so a quick approximate exponential costs nothing of the guarantee.
+
+Betting against exchangeability is due to Vovk, Nouretdinov and Gammerman, "Testing Exchangeability On-line", 2003.
 """
 
 import numpy as np

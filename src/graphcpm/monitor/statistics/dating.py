@@ -35,13 +35,17 @@ def split_statistics(similarity: np.ndarray) -> np.ndarray:
     return statistics
 
 
-def date_change(similarity: np.ndarray, lowest: int = 1, highest: int | None = None) -> Dating:
-    """The split with the largest statistic, and a 90% interval from its likelihood along the direction of change."""
+def date_change(similarity: np.ndarray, lowest: int = 1, highest: int | None = None, recent: bool = False) -> Dating:
+    """The split with the largest statistic, and a 90% interval from its likelihood along the direction of change.
+
+    `recent` is for a detector, which would probably have found an old change earlier. The interval then weights each
+    split by 1 over the root of its age.
+    """
     count = len(similarity)
     candidates = np.arange(lowest, count - 1 if highest is None else highest + 1)
     statistics = split_statistics(similarity)[candidates]
     split = int(candidates[statistics.argmax()])
-    fits = _slope(similarity, split) * statistics
+    fits = _slope(similarity, split) * statistics - recent * np.log(count - candidates) / (2 * _TEMPER)
     return Dating(split, *interval_around(fits, candidates, int(statistics.argmax())))
 
 
