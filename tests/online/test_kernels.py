@@ -5,13 +5,13 @@ import pkgutil
 
 from numba.extending import is_jitted
 
-from graphcpm.monitor import online, statistics
+from graphcpm.monitor import online, series, statistics
 
 
 def test_no_kernel_calls_a_vector_kernel():
     modules = [
         module
-        for package in (online, statistics)
+        for package in (online, series, statistics)
         for module in pkgutil.iter_modules(package.__path__, package.__name__ + ".")
     ]
     kernels = {
