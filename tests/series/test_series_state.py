@@ -58,10 +58,10 @@ def test_a_pickle_at_any_moment_changes_no_event():
     assert len(events) == 3 and events == timed_events(graphs, 3600, **SETTINGS)
 
 
-@pytest.mark.parametrize("header", [1, 2])
-def test_pickled_detectors_of_every_format_go_on(header):
+@pytest.mark.parametrize("formats", ["1", "2", "2-series-2"])
+def test_pickled_detectors_of_every_format_go_on(formats):
     """fixtures/make.py says how they were made."""
-    detector, drift = pickle.loads(gzip.decompress((FIXTURES / f"detectors-{header}.pickle.gz").read_bytes()))
+    detector, drift = pickle.loads(gzip.decompress((FIXTURES / f"detectors-{formats}.pickle.gz").read_bytes()))
     graphs = [json.loads(line) for line in gzip.decompress((FIXTURES / "graphs.jsonl.gz").read_bytes()).splitlines()]
     changes = [event for step in range(60, 80) for event in detector.update(graphs[step], 3600 * step)]
     assert [(event["change"]["index"], event["culprit"]) for event in changes] == [(70, "db")]

@@ -1,5 +1,6 @@
 """The entries of `what_changed` for a local change. Every figure is taken from the graphs themselves."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -150,7 +151,9 @@ def _expected(departure: Departure, cause: Cause, after: float) -> float:
     compared, quantity = departure.comparisons[cause.table], cause.table.quantity
     if quantity.is_amount:
         graphs = compared.observations[0] if quantity.scale == "amount" else compared.observations.max()
-        return float(compared.expected[cause.slot] / max(graphs, 1))
+        value, expected = (float(sums[cause.slot] / max(graphs, 1)) for sums in (compared.value, compared.expected))
+        # The series of a node or a total leaves out what other incidents add to it. The graphs do not.
+        return expected if math.isclose(value, after, rel_tol=1e-3) else max(expected + after - value, 0.0)
     gap = float(compared.gap[cause.slot] / max(compared.observations[cause.slot], 1))
     return after - gap if quantity.scale == "linear" else float((after + quantity.unit) * np.exp(-gap) - quantity.unit)
 

@@ -17,7 +17,6 @@ FEWEST_NEWER = 2  # graphs after a split: one odd graph is no change
 
 class Evidence(NamedTuple):
     log_value: float = 0.0
-    """Minus the log of a p-value."""
     """Minus the log of a p-value that holds over all splits."""
     newer: int = 0
     """How many graphs lay after the split at which the evidence peaked."""

@@ -20,6 +20,7 @@ from graphcpm.monitor.series.progress import Rules
 
 _HALF_THE_BUDGET = math.log(2)
 _SHORTEST_INCIDENT = 12  # graphs
+_ON_TRIAL = 512  # graphs, in which the nodes' identity is decided twice more
 
 
 class StreamMonitor:
@@ -65,6 +66,8 @@ class StreamMonitor:
         for incident in list(memory.incidents):
             if incident.number is None and memory.seen > incident.index + self._rules.longest:
                 events.append(announcer.new_normal(incident))
+        if memory.seen == memory.fitted_at:  # the test may have fitted again, and a restart would follow that fit
+            self._apply_settings(announcer.window, memory.seen)
         return events
 
     def _measure_interval(self, announcer: Announcer) -> list[Event]:
@@ -90,7 +93,8 @@ class StreamMonitor:
         if wanted and not self._local and (snapshot or named):
             self._local = LocalTests(memory, window, self._rules, snapshot)
             self._local.catch_up(window, stop)
-        elif not wanted:
+        # A few graphs can make anonymous nodes look named. But a quiet spell must not cost a long memory.
+        elif not wanted or (self._local and not named and self._local.tracker.progress.seen <= _ON_TRIAL):
             self._local = None
         if not self._local:
             for incident in memory.incidents:

@@ -110,17 +110,6 @@ def _explains_total(table: SeriesTable, compared: Comparison, slots: Sequence[in
     return bool(slots) and (clear.sum() < 0.75 * observed.sum() or observed.sum() < 6)
 
 
-def narrowed(cause: Cause, compared: Comparison) -> Cause:
-    """An amount's total gives way to the one edge that makes most of its gap, even if that edge passed no threshold."""
-    if cause.slot != TOTAL_SLOT or not cause.table.is_amount or not len(parts := parts_of(cause.table, TOTAL_SLOT)):
-        return cause
-    top = int(parts[(compared.gap[parts] * cause.score).argmax()])
-    explains = (
-        compared.gap[top] / (compared.gap[TOTAL_SLOT] or np.inf) >= _MOST_OF_IT and abs(compared.score[top]) >= _CLEAR
-    )
-    return Cause(cause.table, top, float(compared.score[top])) if explains and compared.value[parts].any() else cause
-
-
 def ranked(causes: Sequence[Cause], comparisons: Mapping[SeriesTable, Comparison]) -> list[Cause]:
     """The strongest first, but slowness and errors before the traffic that they hold up, and callees before callers."""
 

@@ -21,8 +21,6 @@ class Comparison(NamedTuple):
     expected: np.ndarray
     score: np.ndarray
     """The gap between those sums, in standard deviations."""
-    long_run: np.ndarray
-    """Like `baseline`, over the last few hundred graphs."""
     previous: np.ndarray
     """The mean of the values themselves just before the onset."""
 
@@ -42,8 +40,8 @@ def compare(table: SeriesTable, onset: int, index: int) -> Comparison:
         observed[:split].sum(axis=0),
     )
     value, expected, count = values[split:].sum(axis=0), seasonal[split:].sum(axis=0), observed[split:].sum(axis=0)
-    slow, slow_weight = table.field("value_sum", SUMS - 1), table.field("forecast_sum", SUMS - 1)
     if table.is_amount:
+        slow, slow_weight = table.field("value_sum", SUMS - 1), table.field("forecast_sum", SUMS - 1)
         borrowed = _BORROWED * table.unit
         long_run = (slow + borrowed) / (slow_weight + borrowed)
         baseline = (old + borrowed * np.minimum(long_run, 1)) / (old_seasonal + borrowed)
@@ -53,11 +51,11 @@ def compare(table: SeriesTable, onset: int, index: int) -> Comparison:
         spread = (3 * expected + 2 * np.sqrt(value * expected) + value) / 6 * table.field("noise")
     else:
         baseline = (old - old_seasonal) / (old_count + _BORROWED / 4)
-        expected, long_run = expected + count * baseline, slow / (slow_weight + 1e-30)
+        expected = expected + count * baseline
         spread = (
             count
             * table.field("deviation").astype(float) ** 2
             * np.where(table.field("age") < 4, np.inf, 1).clip(max=1e200)
         )
     score = np.nan_to_num((value - expected) / np.sqrt(spread + 1e-300)).clip(-1e9, 1e9)
-    return Comparison(baseline, count, value, expected, score, long_run, old / np.maximum(old_count, 1))
+    return Comparison(baseline, count, value, expected, score, old / np.maximum(old_count, 1))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphcpm.monitor.series import holding
-from graphcpm.monitor.series.causes import Cause, causes_in, narrowed, ranked, stood_still
+from graphcpm.monitor.series.causes import Cause, causes_in, ranked, stood_still
 from graphcpm.monitor.series.comparison import Comparison, compare
 from graphcpm.monitor.series.elements import TOTAL_SLOT
 from graphcpm.monitor.series.exceedances import Exceedances, exceedances
@@ -17,8 +17,7 @@ from graphcpm.monitor.series.table import SeriesTable
 from graphcpm.monitor.statistics.dating import Dating
 
 _HALFWAY, _NEARLY = 0.5, 0.8  # of a threshold
-_NEAR_NORMAL = 0.3  # of the departure
-_SHOWN, _CLEAR = 2.0, 4.5  # standard deviations, over all the graphs since the onset
+_SHOWN, _CLEAR = 3.0, 4.5  # standard deviations, over all the graphs since the onset
 
 
 class Departure(NamedTuple):
@@ -67,29 +66,13 @@ def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float)
     if test >= FIRST_SUM and comparisons[first].score[slot] * np.sign(score) < _SHOWN:
         holding.absorb(first, slot)
         return None
-    if _is_back_to_normal(first, slot, comparisons[first]):
-        usual = comparisons[first]._replace(baseline=comparisons[first].long_run)
-        holding.unlearn(first, np.arange(first.count) == slot, usual, dating.split, index)
-        return None
     moved = {table: _moved(found[table], comparisons[table]) for table in tables}
     causes = [cause for table in tables for cause in causes_in(table, comparisons[table], moved[table])]
     # A node or a total that moved only by one edge is judged as that edge, whose kind may have such bursts.
     if max((found[cause.table].margin[cause.slot] for cause in causes), default=0) < _NEARLY:
         first.put("silence", np.array([slot]), 0)  # or it would stay above its threshold for good
         return None
-    causes = [narrowed(cause, comparisons[cause.table]) for cause in causes]
-    causes = list(dict.fromkeys(causes))
     return Departure(ranked(causes, comparisons), dating, comparisons, moved)
-
-
-def _is_back_to_normal(table: SeriesTable, slot: int, compared: Comparison) -> bool:
-    """A swing that began too gently for an alert may end abruptly, as a holiday does."""
-    expected, baseline, long_run = compared.expected[slot], compared.baseline[slot], compared.long_run[slot]
-    if table.is_amount:
-        normal = expected * long_run / (baseline + 1e-300)
-    else:
-        normal = expected + compared.observations[slot] * (long_run - baseline)
-    return bool(abs(compared.value[slot] - normal) <= _NEAR_NORMAL * abs(compared.gap[slot]))
 
 
 def _moved(found: Exceedances, compared: Comparison) -> np.ndarray:

@@ -159,7 +159,7 @@ def gather_levels(blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, row
 
 @kernel
 def discount_held(blocks: np.ndarray, elements: np.ndarray, amounts: bool) -> None:
-    """In the aggregates that are free, a part that is held counts as its forecast: its incident is already known."""
+    """A part that is held counts as its forecast in the aggregates that are not part of its incident."""
     for slot in range(len(elements)):
         element = elements[slot]
         number, lane = _at(slot)
@@ -175,7 +175,8 @@ def discount_held(blocks: np.ndarray, elements: np.ndarray, amounts: bool) -> No
         for aggregate in (np.int64(TOTAL_SLOT), source, target if target != source else NO_SLOT):
             other, place = _at(int(max(aggregate, 0)))
             whole = blocks[other]
-            if aggregate != NO_SLOT and whole.status[place] == FREE and whole.observed[place]:
+            is_apart = whole.status[place] == FREE or whole.incident[place] != block.incident[lane]
+            if aggregate != NO_SLOT and is_apart and whole.observed[place]:
                 part = min(gap, whole.value[place]) if amounts else gap * block.scratch[lane] / whole.exposure[place]
                 whole.value[place] -= part
                 whole.discount[place] += part
@@ -194,7 +195,7 @@ def cover(blocks: np.ndarray, elements: np.ndarray) -> int:
             for end in (element.source, element.target):
                 other, place = _at(max(end, 0))
                 if end != NO_SLOT and blocks[other].status[place] != FREE:
-                    status = COVERED
+                    status, blocks[number].incident[lane] = COVERED, blocks[other].incident[place]
             blocks[number].status[lane] = status
         count += status != FREE
     return count

@@ -11,7 +11,6 @@ from graphcpm.monitor.series.table import VALUE, SeriesTable
 _RUN_FIELDS = ("residual", "last_residual", "last_gap", "waiting_square", "run", "run_sum", "run_peak", "silence")
 _BACKOFF = 2.0  # on the variance
 _TAINTED = 12  # a running sum that is more than this many times as long as the incident has hardly felt it
-_MUTED = 5  # graphs
 _LARGEST_RESCALING = 20.0
 
 
@@ -52,18 +51,14 @@ def unlearn(table: SeriesTable, moved: np.ndarray, compared: Comparison, onset: 
 
 
 def back_off(table: SeriesTable, moved: np.ndarray) -> None:
-    """Each alert makes its series a little harder to alert on, until they have learned their noise again."""
+    """Traffic that has leapt once tends to leap again, so it counts as noisier until it has learned better."""
     for test in range(TESTS):
         table.put("variance", np.flatnonzero(moved), table.field("variance", test)[moved] * _BACKOFF, test)
 
 
 def release(table: SeriesTable, slots: np.ndarray) -> None:
-    held = table.field("status") != FREE
     table.put("status", slots, FREE)
     _cover(table)
-    # Their aggregates have counted them at their forecasts, and may step when they count in full again.
-    freed = held & (table.field("status") == FREE) & (table.field("is_part") > 0)
-    table.put("muted", _aggregates_of(table, freed), _MUTED)
 
 
 def accept(table: SeriesTable, slots: np.ndarray) -> None:

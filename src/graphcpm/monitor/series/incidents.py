@@ -53,7 +53,7 @@ class Incidents:
             slots = np.flatnonzero(moved) if incident.scheduled else causes
             holding.hold(table, slots, incident.status, incident.number, compared)
             holding.unlearn(table, moved, compared, onset, self._index)
-            if not incident.scheduled:
+            if table.is_amount and not incident.scheduled:
                 holding.back_off(table, moved)
         return [] if known else [Began(incident, departure, self._progress.log_evidence)]
 
@@ -78,12 +78,8 @@ class Incidents:
             longest = min(longest, 2 * round((repeated.end - repeated.start) / (calendar.interval or 1)) + 8)
         # With a period that was set, a departure in its first cycles is most likely the rhythm itself.
         learning = index < min(_CYCLES_TO_LEARN * (calendar.period or 0), _LONGEST_LEARNING)
-        episode.recurring = (
-            bool(repeated)
-            or learning
-            or departure.stood_still(lead)
-            or follows_rhythm(lead, onset, self._season(onset - 1))
-        )
+        misjudged = departure.stood_still(lead) or follows_rhythm(lead, onset, self._season(onset - 1))
+        episode.recurring = bool(repeated) or learning or misjudged
         progress.episodes = [*progress.episodes[-MOST_EPISODES:], episode]
         progress.incident_count += 1
         quantity, key = lead.table.quantity, int(lead.table.elements.rows["key"][lead.slot])

@@ -175,7 +175,7 @@ def _add_to_slot(
     for lane in range(LANES):
         status, observed, learned = block.status[lane], block.observed[lane], block.rhythmic[lane]
         learns, known = observed if (status == 0) | (status == SCHEDULED) else ZERO, profile[lane] == profile[lane]
-        first = block.discount[lane] + (block.value[lane] if one_graph | (block.learning[lane] == 0) else learned)
+        first = block.discount[lane] + (block.value[lane] if one_graph | (status != 0) else learned)
         sums[lane] += learns * learned if known else observed * max(first, least)
         counts[lane] += learns if known else observed
 

@@ -52,6 +52,7 @@ def follow_held(blocks: np.ndarray, unit: float, amounts: bool) -> bool:
                 away, back = value - level, value - forecast
                 added, weight = back, f32(1)
                 corrected = forecast + away
+            follows = block.status[lane] == HELD  # a scheduled series is learning its profile instead
             evidence = min((away * away - back * back) / (2 * variance), RECOVERED / 2)
             block.recovery[lane] = max(block.recovery[lane] + evidence, 0)
             if block.recovery[lane] == 0:
@@ -59,9 +60,9 @@ def follow_held(blocks: np.ndarray, unit: float, amounts: bool) -> bool:
                 block.held_value[lane] += added
                 block.held_forecast[lane] += weight
                 # While the incident is steady, the series' own wandering shows through it, and the forecast follows.
-                if away * away < 9 * variance and abs(corrected - forecast) < 3 * deviation and value != 0:
+                if follows and away * away < 9 * variance and abs(corrected - forecast) < 3 * deviation and value != 0:
                     _follow(block, lane, corrected, amounts, 1.0)
-            elif block.recovery[lane] >= RECOVERED:
+            elif follows and block.recovery[lane] >= RECOVERED:
                 # A value far on the other side of the forecast is a new departure, and no wandering.
                 reach = max(abs(level - forecast), 3 * deviation)
                 _follow(block, lane, min(max(value, forecast - reach), forecast + reach), amounts, 2.0)

@@ -29,6 +29,7 @@ from graphcpm.monitor.series.noise import (
     with_prior,
 )
 from graphcpm.monitor.series.state import (
+    CLUMPING,
     ESTABLISHED,
     FIRST_SUM,
     JUMP,
@@ -101,11 +102,11 @@ def _score_jump_and_run(block: Block, lane: int, score: np.float32, freedom: np.
 
 
 @leaf
-def _score_silence(block: Block, lane: int, variance: np.float32) -> None:
+def _score_silence(block: Block, lane: int, variance: np.float32, clumping: np.float32) -> None:
     presence, expected = block.presence[lane], block.forecast[lane]
     # A series that comes in clumps is absent far more often than its mean would say.
     by_presence = TWO * presence / (ONE - presence + TINY) * expected / (block.mean[lane] + TINY)
-    wander = _wander(block, lane)  # one that persists has long absences by nature
+    wander = max(_wander(block, lane), clumping)  # where series persist, long absences are natural
     silence = block.silence[lane] + min(expected / variance, by_presence, _MOST_SILENCE) / (wander * wander)
     silent = (block.value[lane] == 0) & (presence * min(block.age[lane], f32(512)) >= _FEWEST_SIGHTINGS)
     block.square[SILENCE, lane] = silence if silent else ZERO
@@ -121,7 +122,7 @@ def _score_sum(block: Block, test: int, lane: int, score: np.float32, decay: np.
 
 @vector_kernel
 def score_amounts(blocks: np.ndarray, shared: np.ndarray) -> None:
-    unit, prior, established = shared[UNIT], shared[PRIOR], shared[ESTABLISHED] > 0
+    unit, prior, established, clumping = shared[UNIT], shared[PRIOR], shared[ESTABLISHED] > 0, shared[CLUMPING]
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
@@ -139,7 +140,7 @@ def score_amounts(blocks: np.ndarray, shared: np.ndarray) -> None:
             freedom = _AS_GOOD_AS_KNOWN if borrows else _FREEDOM * (count + PRIOR_OBSERVATIONS)
             known = (block.age[lane] >= _FEWEST_OBSERVATIONS) | ((gap > 0) & (block.age[lane] > 0))
             _score_jump_and_run(block, lane, gap / np.sqrt(variance), freedom, known)
-            _score_silence(block, lane, variance)
+            _score_silence(block, lane, variance, clumping)
             block.scratch[lane] = with_prior(block.variance[JUMP, lane], count, unit)
         for test in range(FIRST_SUM, TESTS):
             short, long, decay = test - FIRST_SUM, test - FIRST_SUM + 2, DECAYS[test - FIRST_SUM]

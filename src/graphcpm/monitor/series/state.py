@@ -22,14 +22,15 @@ FREE, HELD, SCHEDULED, COVERED = 0.0, 1.0, 2.0, 3.0
 """Values of `status`. A series in an incident is held: it raises no alert, and does not learn the incident. A
 scheduled one is held too, but learns its rhythm. An edge is covered while one of its nodes is held."""
 
-SHARED = 9
-UNIT, PRIOR, DAY_LOAD, SMALLEST, ESTABLISHED, WEEK_LOAD, HOUR_LOAD, LOAD_NOW, MEAN_LOAD = range(SHARED)
+SHARED = 10
+UNIT, PRIOR, DAY_LOAD, SMALLEST, ESTABLISHED, WEEK_LOAD, HOUR_LOAD, LOAD_NOW, MEAN_LOAD, CLUMPING = range(SHARED)
 """Positions among the numbers that a table's series share.
 
 - `UNIT` is the size of one count of an amount, `PRIOR` the variance that a series starts with, and `SMALLEST` the least
   noise of a level. `ESTABLISHED` is 1 once the stream is old enough that a new series can be judged by the others.
 - The loads are the usual ones at this time of day, at this hour of the week and at this hour of the day; the current
   one; and the long-run mean. A table of levels has their logarithms.
+- `CLUMPING` is how much the typical amount wanders, among those that are sometimes absent.
 """
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from graphcpm.monitor.compiled import vector_kernel
 from graphcpm.monitor.series import forecast, gather, learning, scoring, tails
 from graphcpm.monitor.series.calendar import Season
-from graphcpm.monitor.series.elements import EDGE, NODE, Elements
+from graphcpm.monitor.series.elements import EDGE, NODE, TOTAL_SLOT, Elements
 from graphcpm.monitor.series.measures import Quantity
 from graphcpm.monitor.series.profiles import Profiles
 from graphcpm.monitor.series.shift import LastingShift
 from graphcpm.monitor.series.state import (
     BLOCK,
+    CLUMPING,
     ESTABLISHED,
     FIRST_SUM,
     FREE,
@@ -35,8 +36,8 @@ _ZEROS_BEFORE_NEW = 2  # what is new is taken to have been absent, for so few gr
 _FIRST_PEAKS = 10  # graphs before which scores say little
 _ESTABLISHED = 32
 _RELEARNING = 16  # graphs for which a series that starts again raises no alert
+_FEWEST_ALIKE = 8  # series, for their median to speak for all
 _FORGET_EVERY = 1024
-_FARTHEST_LOAD = 2.0  # as a logarithm; a flood or an outage must not carry the forecasts of levels with it
 
 
 @vector_kernel
@@ -111,6 +112,8 @@ class SeriesTable:
             self.profiles.move_to(season, blocks)
         if scale == "amount":
             self.load = gather.gather_amounts(blocks, slots, values, self.unit, young)
+            # The load rests on the series' means, and the first graph comes before there are any.
+            self.load = self.load if index else self.get("value", TOTAL_SLOT)
             self.profiles.share_loads(self.load, shared)
         elif scale == "errors":
             gather.gather_errors(blocks, slots, values, rows)
@@ -132,7 +135,7 @@ class SeriesTable:
         shared, usual = self.shared, float(self.shared[MEAN_LOAD])
         now = math.log1p(load) if load else usual
         usual = usual or now
-        shared[LOAD_NOW] = now = min(max(now, usual - _FARTHEST_LOAD), usual + _FARTHEST_LOAD)
+        shared[LOAD_NOW] = now
         shared[MEAN_LOAD] = usual + (now - usual) * max(1 / (index + 1), float(learning.MEAN_GAIN))
         self.profiles.share_loads(now, shared)
 
@@ -162,7 +165,11 @@ class SeriesTable:
         """A young series borrows the noise of those like it. Linear levels of nodes may differ in unit."""
         alike = (self.field("information") >= 2) & (self.field("is_part") > 0)
         if self.is_amount:
-            alike &= self.field("presence") < 0.5
+            presence = self.field("presence")
+            if len(varying := np.flatnonzero(alike & (presence > 0.1) & (presence < 0.9))) >= _FEWEST_ALIKE:
+                sums, singles = (self.field("variance", test)[varying] for test in (FIRST_SUM, JUMP))
+                self.shared[CLUMPING] = np.median(sums / (singles + 1e-30))
+            alike &= presence < 0.5
         if not (self.quantity.scale == "linear" and self.quantity.on_nodes) and len(
             variances := np.sort(self.field("variance", JUMP)[alike])
         ):

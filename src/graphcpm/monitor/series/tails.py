@@ -23,7 +23,7 @@ FARTHEST_REACH = 4.0
 
 _SURGE_REACH = 2.0  # more, for amounts that rise: the tail of traffic bursts grows heavier the farther it is seen
 _SURGE_HORIZON = 200_000  # graphs that their tail is extended to, however young the stream
-_NODE_SILENCE_REACH = 2.0  # conversations end by nature, but the longest silences of nodes are outages themselves
+_NODE_SILENCE_REACH = 2.0  # less, since the longest silences of nodes are outages themselves
 _FIRST_SILENCE = 256  # graphs; long absences must have had time to end before their tail is known
 _KNEE = 6.0  # scores above this are compressed
 _GATES = (1.6, 3.4, 2.8, 2.2, 2.2, 2.2)  # for each test, the score above which an excursion begins
@@ -158,7 +158,8 @@ def judge(
             farthest = FARTHEST_REACH
             if surges and pool // TESTS % 2 == 0:
                 farthest = max(farthest + (-1 if is_thin_jump else _SURGE_REACH), np.log(_SURGE_HORIZON / seen))
-            farthest = _NODE_SILENCE_REACH if test == SILENCE and kind in (NODES, THIN_NODES) else farthest
+            elif test == SILENCE and kind in (NODES, THIN_NODES):
+                farthest = _NODE_SILENCE_REACH
             threshold, scale = fit_tail(peaks, _GATES[test], floor, min(reach, farthest))
             thresholds[pool] = threshold if threshold <= _KNEE else _KNEE * np.exp(threshold / _KNEE - 1)
             best = max(best, (_compressed(highest[pool]) - threshold) / scale)
