@@ -90,3 +90,14 @@ def test_ids_that_only_looked_like_names_lose_their_series():
 
 def test_a_job_that_first_ran_before_any_test_is_foretold_by_its_profile():
     assert timed_events(list(islice(ShopTraffic(9), 310))) == []
+
+
+def test_outliers_on_one_side_are_no_shift_of_a_level():
+    events = [
+        event
+        for seed in range(3)
+        for event in timed_events(
+            graphs_of(PAIRS[:3], heat=np.random.default_rng(seed).standard_cauchy((2000, 3))), false_alarm_every=500
+        )
+    ]
+    assert sum(event["method"] == "local" for event in pages(events)) <= 1

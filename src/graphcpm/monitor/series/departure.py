@@ -12,11 +12,12 @@ from graphcpm.monitor.series.comparison import Comparison, compare
 from graphcpm.monitor.series.elements import TOTAL_SLOT
 from graphcpm.monitor.series.exceedances import Exceedances, exceedances
 from graphcpm.monitor.series.onset import find_onset
-from graphcpm.monitor.series.state import FIRST_SUM
+from graphcpm.monitor.series.state import FIRST_SUM, HISTORY
 from graphcpm.monitor.series.table import SeriesTable
 from graphcpm.monitor.statistics.dating import Dating
 
 _HALFWAY, _NEARLY = 0.5, 0.8  # of a threshold
+_FEWEST_FOR_MEDIAN = 5  # observations, so that two outliers do not move it
 _SHOWN, _CLEAR = 3.0, 4.5  # standard deviations, over all the graphs since the onset
 
 
@@ -61,6 +62,8 @@ def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float)
     if not abrupt and test > FIRST_SUM:
         holding.absorb(first, slot)
         return None
+    if test >= FIRST_SUM and not first.is_amount and not _median_moved(first, slot, dating.split, index, score):
+        return None
     comparisons = {table: compare(table, dating.split, index) for table in tables}
     # Running sums can be misled, as when the load leaps. The graphs since the onset must show the change themselves.
     if test >= FIRST_SUM and comparisons[first].score[slot] * np.sign(score) < _SHOWN:
@@ -73,6 +76,17 @@ def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float)
         first.put("silence", np.array([slot]), 0)  # or it would stay above its threshold for good
         return None
     return Departure(ranked(causes, comparisons), dating, comparisons, moved)
+
+
+def _median_moved(table: SeriesTable, slot: int, onset: int, index: int, direction: float) -> bool:
+    """A few outliers on one side can carry a running sum. A shift of the level moves the median as well."""
+    first = max(index + 1 - HISTORY, 0)
+    values, seasonal = table.past(np.array([slot]), first, index + 1)
+    before, after = (part[~np.isnan(part)] for part in np.split((values - seasonal)[:, 0], [onset - first]))
+    if not len(before) or len(after) < _FEWEST_FOR_MEDIAN:
+        return False
+    shift = (np.median(after) - np.median(before)) * np.sign(direction)
+    return bool(shift * math.sqrt(len(after)) >= _SHOWN * table.get("deviation", slot))
 
 
 def _moved(found: Exceedances, compared: Comparison) -> np.ndarray:
