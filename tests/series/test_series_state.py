@@ -47,6 +47,10 @@ def test_a_restart_from_the_saved_pieces_changes_no_event():
             monitor, windows = StreamMonitor("default", geometry), Windows(64)
             monitor.restore(*windows.load("default", pieces)[:3])
     assert len(events) >= 8 and events == timed_events(graphs, 3600, **SETTINGS)
+    unbroken = StreamMonitor("default", geometry)
+    for step, graph in enumerate(graphs):
+        unbroken.update(Observation(graph, MONDAY + 3600.0 * step))
+    assert (monitor.header(), monitor.series(force=True)) == (unbroken.header(), unbroken.series(force=True))
     assert len(snapshots) <= 11 and sum("series" in name for name in pieces) == 1
 
 

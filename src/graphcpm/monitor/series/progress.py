@@ -51,6 +51,11 @@ class Progress(msgspec.Struct):
     log_evidence: float = 0.0
     next_trend: int = 0
 
+    def __post_init__(self) -> None:
+        """An incident shares its episode with the list, which learns of its end that way. Stored, they are copies."""
+        for incident in self.incidents:
+            incident.episode = next((one for one in self.episodes if one == incident.episode), incident.episode)
+
     def clock(self, index: int) -> float | None:
         """The time of one of the latest graphs on the wall clock."""
         clock = self.clocks[index % HISTORY]
