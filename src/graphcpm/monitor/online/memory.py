@@ -114,6 +114,8 @@ class Memory(msgspec.Struct):
     """The changes that are still in the window."""
     drifting_until: int = 0
     """A window after a change was last vetoed as no more than the stream's usual movement."""
+    drifting_since: int = 0
+    """The first of those vetoes that were less than a window apart."""
     revision_due: int | None = None
     revision_from: int = 0
     """The start of the regime that the latest change ended."""

@@ -23,7 +23,9 @@ from graphcpm.monitor.statistics.residuals import residual_distances
 
 # Contrast ratios. For a single number that moves normally, they stand for 2.6 and 5.9 standard deviations.
 _BEYOND_USUAL = 4.0  # asked of a change that the residuals show as well
+_IN_DRIFT = 2.5  # times that, in a known drift, which is tested again and again and reaches 7 by itself
 _STEP = 20.0  # asked of a sudden step, which has no other check to pass
+_EVIDENCE_IN_DRIFT = 2.0  # times the threshold, likewise; a spread that wanders gives brief runs that only just pass it
 # Residuals are uncorrelated at best, and the less independent the more graphs persist. With their log evidence divided
 # by 1 + this times the persistence, edges that persist 90% of the time use half of the budget, and not all of it.
 _DISCOUNT = 0.3
@@ -48,13 +50,17 @@ def evidence_after_vetoes(window: Window, memory: Memory, views: Sequence[int], 
     residual = residual_evidence(window, memory, views, first, stop)
     # Strong persistence leaves little of a change in the residuals, and its autoregression already follows a drift.
     needed = _BEYOND_USUAL / (2 if persistence(memory) >= STRONG_PERSISTENCE else 1)
-    if residual.log_value >= threshold and _residual_contrast(window, memory, residual) >= needed:
+    # Where movement has been vetoed for a whole window, the autoregression does not describe the stream.
+    known_drift = memory.drifting_since + window.capacity < stop < memory.drifting_until
+    needed, bar = (_IN_DRIFT * needed, _EVIDENCE_IN_DRIFT * threshold) if known_drift else (needed, threshold)
+    if residual.log_value >= bar and _residual_contrast(window, memory, residual) >= needed:
         return residual._replace(log_value=min(exact.log_value, residual.log_value))
     # In the residuals of a stream that drifts, a step is one odd graph. So it is looked for in the graphs themselves.
     for kernel in exact.kernels:
         if has_stepped(window, [kernel.view]) and _STEP <= _step_contrast(window, memory, kernel.view) < np.inf:
             return Evidence(exact.log_value, AFTER_STEP, [kernel], sudden=True)
     if residual.log_value >= threshold:
+        memory.drifting_since = memory.drifting_since if stop < memory.drifting_until else stop
         memory.drifting_until = stop + window.capacity
         postpone_test(window, memory, residual.newer)
     return residual._replace(log_value=min(residual.log_value, threshold / 2))
