@@ -68,6 +68,20 @@ def test_common_keys_give_the_same_bits_whatever_came_before(roots):
             assert np.array_equal(row, [*rows(held[0], step + 1)][-1])
 
 
+def test_a_vector_that_resembles_the_last_one_gives_the_same_bits():
+    """Few values change at each step. One of them is most of the norm, so a new sign is the largest step there is."""
+    random, capacity, keys = np.random.default_rng(0), 16, np.arange(30, dtype=np.uint64)
+    points = np.where(random.random((200, 30)) < 0.1, random.normal(size=(200, 30)), 1.0)
+    points[:, 0] = random.choice([-60, 60], 200)
+    vectors = SparseVectors(capacity)
+    for step, point in enumerate(points):
+        row = vectors.push((step + 5) % capacity, keys, point)
+        for earlier in range(max(step + 1 - capacity, 0), step):
+            pair = SparseVectors(2)
+            pair.push(0, keys, points[earlier])
+            assert row[(earlier + 5) % capacity] == pair.push(1, keys, point)[0]
+
+
 @pytest.mark.parametrize("lifetime", [1, 20])
 def test_memory_stays_level_while_ids_churn(lifetime):
     vectors, random = SparseVectors(32), np.random.default_rng(0)
@@ -139,6 +153,14 @@ def test_the_structure_distance_compares_roots_of_counts():
     plain = [plain_structure(graph) for graph in graphs]
     expected = [[between(one, other) for other in plain] for one in plain]
     assert distances_in(StructureView, graphs) == pytest.approx(np.array(expected), abs=1e-5)
+
+
+def test_the_structure_distance_shares_each_number_between_two_bins():
+    samples = np.random.default_rng(0).uniform(-70, 70, (6, 40))
+    graphs = [{"nodes": [{"id": node, "x": x} for node, x in enumerate(sample.tolist())]} for sample in samples]
+    counts = np.maximum(1 - np.abs(samples[:, :, None] / 3 - np.arange(-25, 26)), 0).sum(axis=1)
+    expected = cdist(np.sqrt(counts), np.sqrt(counts))
+    assert distances_in(StructureView, graphs, scale="none") == pytest.approx(expected, abs=1e-4)
 
 
 @given(documents(directed=True))

@@ -49,7 +49,7 @@ def test_the_sums_do_not_drift_over_millions_of_wild_updates():
             slots[index % 16] = values[index]
             for slot in range(16):
                 row[slot] = abs(slots[slot] - values[index])
-            push(matrix, sums, row, index, min(index, 16), 1.0)
+            push(matrix, sums, row, 0, index, min(index, 16), 1.0)
 
     cache, values = DistanceCache(16), np.random.default_rng(0).standard_cauchy(3_000_000).clip(-1e7, 1e7) ** 2
     push_all(cache.matrix, cache.sums, values)

@@ -3,16 +3,17 @@
 Each key has a column. A common key also gets a dense row, with its value in every slot, so that its part of all
 inner products takes a few vector instructions. Other values go into a list for each slot. Which keys have rows
 depends on the past, but the values are whole numbers, whose sums are exact in any order. So a restart gives the
-same bits.
+same bits. For the same reason, a vector's inner products can start from those of the vector before it, and then
+only the rows in which the two differ are read.
 """
 
 import math
 
 import numpy as np
 
-from graphcpm.monitor.compiled import inner, kernel, leaf
+from graphcpm.monitor.compiled import any_int, inner, kernel, leaf
 
-_COLUMNS, _ENTRIES, _ROWS, _ROWS_WANTED, _PUSHES = range(5)
+_COLUMNS, _ENTRIES, _ROWS, _ROWS_WANTED, _PUSHES, _FIRST_SLOT, _SLOTS = range(7)
 _START, _STOP = range(2)
 _ROW, _LISTED = range(2)  # of a column: its dense row + 1, or 0; and its entries in the lists
 _UNIT, _SQUARE = range(2)  # of a slot: what its whole numbers count, and its squared norm
@@ -45,20 +46,57 @@ def _add_lists(spans: np.ndarray, columns: np.ndarray, values: np.ndarray, dense
 
 
 @inner
-def _add_rows(rows: np.ndarray, chosen: np.ndarray, slot: int, dots: np.ndarray) -> None:
+def _add_rows(rows: np.ndarray, chosen: np.ndarray, factors: np.ndarray, dots: np.ndarray) -> None:
     """Four rows at a time, to write `dots` less often. They lie far apart, so the processor prefetches each run."""
     step = len(chosen) // 4
     for at in range(step):
-        a, b = rows[chosen[at]], rows[chosen[at + step]]
-        c, d = rows[chosen[at + 2 * step]], rows[chosen[at + 3 * step]]
-        w, x, y, z = np.int64(a[slot]), np.int64(b[slot]), np.int64(c[slot]), np.int64(d[slot])
+        i, j, k, m = chosen[at], chosen[at + step], chosen[at + 2 * step], chosen[at + 3 * step]
+        a, b, c, d = rows[i], rows[j], rows[k], rows[m]
+        w, x, y, z = np.int64(factors[i]), np.int64(factors[j]), np.int64(factors[k]), np.int64(factors[m])
         for other in range(len(dots)):
             dots[other] += w * a[other] + x * b[other] + y * c[other] + z * d[other]
     for row in chosen[4 * step :]:
-        a = rows[row]
-        w = np.int64(a[slot])
+        a, w = rows[row], np.int64(factors[row])
         for other in range(len(dots)):
             dots[other] += w * a[other]
+
+
+@inner
+def _store_in_rows(
+    rows: np.ndarray, slot: int, new: np.ndarray, latest: np.ndarray, dots: np.ndarray, chosen: np.ndarray
+) -> None:
+    """`latest` has the previous vector's value in each row, and `dots` its inner products. Both become the new one's.
+
+    `chosen` is scratch space.
+    """
+    present = changed = square = largest_step = 0
+    for row in range(len(new)):
+        present += new[row] != 0
+        changed += new[row] != latest[row]
+        square += new[row] * new[row]
+        largest_step = max(largest_step, abs(new[row] - latest[row]))
+    if changed >= present or largest_step >> _NORM_BITS:
+        latest[:] = 0
+        dots[:] = 0
+    steps, count = latest, 0
+    for row in range(len(new)):
+        steps[row], chosen[count] = new[row] - latest[row], row
+        count += steps[row] != 0
+    _add_rows(rows, chosen[:count], steps, dots)
+    for row in range(len(new)):
+        rows[row, slot] = latest[row] = new[row]
+    dots[slot] = square
+
+
+@leaf
+def _distances(slot: int, first: int, dots: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
+    """From the vector in `slot` to those from slot `first` on."""
+    units, squares, own_dots = sizes[_UNIT, first:], sizes[_SQUARE, first:], dots[first:]
+    unit, square = sizes[_UNIT, slot], sizes[_SQUARE, slot]
+    for other in range(min(len(out), len(own_dots))):
+        both = square + squares[other]
+        gap = both - 2 * unit * units[other] * own_dots[other]
+        out[other] = np.sqrt(gap if gap > 1e-14 * both else 0.0)  # equal vectors must tie exactly
 
 
 @kernel
@@ -74,6 +112,8 @@ def _push(
     columns: np.ndarray,
     values: np.ndarray,
     rows: np.ndarray,
+    latest: np.ndarray,
+    row_dots: np.ndarray,
     used: np.ndarray,
     spans: np.ndarray,
     sizes: np.ndarray,
@@ -82,10 +122,12 @@ def _push(
     """False, with nothing changed, if room must be made first. `dense` is all zeros before and after."""
     if used[_COLUMNS] + len(keys) > len(column_keys) or used[_ENTRIES] + len(keys) > len(columns) or used[_ROWS_WANTED]:
         return False
+    # Slots are counted from the first one used, so that those still empty are at the end and cost nothing.
+    first_slot = used[_FIRST_SLOT] = used[_FIRST_SLOT] if used[_PUSHES] else slot
+    slot = (slot - first_slot) % len(out)
+    slots = used[_SLOTS] = max(used[_SLOTS], slot + 1)
     for entry in range(np.uint64(spans[slot, _START]), np.uint64(spans[slot, _STOP])):
         column_uses[columns[entry], _LISTED] -= 1
-    for row in range(used[_ROWS] if sizes[_SQUARE, slot] else 0):
-        rows[row, slot] = 0
 
     own, sums, count = np.empty(len(keys), np.uint32), np.empty(len(keys)), 0
     for entry in range(len(keys)):
@@ -103,7 +145,7 @@ def _push(
 
     used[_PUSHES] += 1
     enough = max(_FEWEST_FOR_A_ROW, min(used[_PUSHES], len(out)) // 4)
-    chosen, chosen_count, stop = np.empty(count, np.uint32), 0, used[_ENTRIES]
+    in_rows, stop = np.zeros(len(rows), np.int32), used[_ENTRIES]
     for entry in range(count):
         column = own[entry]
         value = dense[column] = np.int32(np.rint((np.sqrt(sums[entry]) if roots else sums[entry]) * scale))
@@ -114,9 +156,7 @@ def _push(
             else:
                 used[_ROWS_WANTED] += 1
         if column_uses[column, _ROW]:
-            chosen[chosen_count] = column_uses[column, _ROW] - 1
-            rows[chosen[chosen_count], slot] = value
-            chosen_count += 1
+            in_rows[column_uses[column, _ROW] - 1] = value
         else:
             columns[stop], values[stop] = column, value
             column_uses[column, _LISTED] += 1
@@ -124,15 +164,13 @@ def _push(
     spans[slot, _START], spans[slot, _STOP] = used[_ENTRIES], stop
     used[_ENTRIES] = stop
 
-    dots = np.zeros(len(out), np.int64)
-    _add_lists(spans, columns, values, dense, dots)
-    _add_rows(rows, chosen[:chosen_count], slot, dots)
+    _store_in_rows(rows, slot, in_rows[: used[_ROWS]], latest, row_dots[:slots], np.empty(len(rows), np.uint32))
+    dots = row_dots[:slots].copy()
+    _add_lists(spans[:slots], columns, values, dense, dots)
     unit = sizes[_UNIT, slot] = 1 / scale
-    square = sizes[_SQUARE, slot] = dots[slot] * unit * unit
-    for other in range(len(out)):
-        both = square + sizes[_SQUARE, other]
-        gap = both - 2 * unit * sizes[_UNIT, other] * dots[other]
-        out[other] = np.sqrt(gap if gap > 1e-14 * both else 0.0)  # equal vectors must tie exactly
+    sizes[_SQUARE, slot] = dots[slot] * unit * unit
+    _distances(slot, any_int(0), dots, sizes, out[first_slot:])
+    _distances(slot, len(out) - first_slot, dots, sizes, out[:first_slot])
     for entry in range(count):
         dense[own[entry]] = 0
     return True
@@ -186,7 +224,8 @@ class SparseVectors:
         self._columns = np.zeros(0, np.uint32)
         self._values = np.zeros(0, np.int32)
         self._rows = np.zeros((0, capacity), np.int32)
-        self._used = np.zeros(5, np.int64)
+        self._latest, self._row_dots = np.zeros(0, np.int32), np.zeros(capacity, np.int64)
+        self._used = np.zeros(7, np.int64)
         self._spans = np.zeros((capacity, 2), np.int64)
         self._sizes = np.zeros((2, capacity))
         self._out = np.zeros(capacity, np.float32)
@@ -204,6 +243,8 @@ class SparseVectors:
             self._columns,
             self._values,
             self._rows,
+            self._latest,
+            self._row_dots,
             self._used,
             self._spans,
             self._sizes,
@@ -227,6 +268,7 @@ class SparseVectors:
         room = live + live // 8 + int(self._used[_ROWS_WANTED])
         self._used[_ROWS_WANTED] = 0
         self._rows.resize((room, self._rows.shape[1]), refcheck=False)  # in place, as a copy would double the peak
+        self._latest, self._row_dots[:] = np.zeros(room, np.int32), 0
 
     def _make_entries(self, incoming: int) -> None:
         live = _close_gaps(self._columns, self._values, self._spans, np.argsort(self._spans[:, _START]))

@@ -11,6 +11,7 @@ from graphcpm.monitor.graphs.hashing import mix
 _LABEL, _DEGREE, _LINK, _NEIGHBOURHOOD, _NODE_NUMBER, _EDGE_NUMBER, _OUT, _IN = (np.uint64(tag) for tag in range(8))
 _WIDEST_NEIGHBOURHOOD = 6  # larger ones hardly ever recur, so counting them would only add noise
 _BIN_WIDTH = 3.0
+_NEAR_BINS = 16  # on either side of 0; nearly all numbers fall in these, which are added up without hashing
 
 
 @kernel
@@ -28,15 +29,21 @@ def _histogram(
     tag: np.uint64, values: np.ndarray, slots: np.ndarray, keys: np.ndarray, amounts: np.ndarray, filled: int
 ) -> int:
     """Each number is shared between its two nearest bins, so that a small shift makes a small distance."""
-    for row in range(len(values)):
-        for slot in slots:
+    for slot in slots:
+        slot_key, near = mix(tag, np.uint64(slot)), np.zeros(2 * _NEAR_BINS)
+        for row in range(len(values)):
             place = values[row, slot] / _BIN_WIDTH
             below = np.floor(place)
-            for step, share in ((0, 1 - (place - below)), (1, place - below)):
-                if share > 0:
-                    keys[filled] = mix(mix(tag, np.uint64(slot)), np.uint64(np.int64(below) + step))
-                    amounts[filled] = share
+            for number, share in ((np.int64(below), 1 - (place - below)), (np.int64(below) + 1, place - below)):
+                if -_NEAR_BINS <= number < _NEAR_BINS:
+                    near[np.uint64(number + _NEAR_BINS)] += share
+                elif share > 0:
+                    keys[filled], amounts[filled] = mix(slot_key, np.uint64(number)), share
                     filled += 1
+        for position, total in enumerate(near):
+            if total > 0:
+                keys[filled], amounts[filled] = mix(slot_key, np.uint64(position - _NEAR_BINS)), total
+                filled += 1
     return filled
 
 

@@ -59,14 +59,20 @@ def _evict(matrix: np.ndarray, sums: np.ndarray, slot: int, bandwidth: np.float3
 
 
 @kernel
-def _push(matrix: np.ndarray, sums: np.ndarray, row: np.ndarray, index: int, held: int, bandwidth: float) -> None:
+def _push(
+    matrix: np.ndarray, sums: np.ndarray, row: np.ndarray, first: int, index: int, held: int, bandwidth: float
+) -> None:
+    """The slots of graphs before index `first` are still empty."""
     capacity, width = len(matrix), np.float32(bandwidth)
     slot = index % capacity
     if held == capacity:
         _evict(matrix, sums, slot, width)
         held -= 1
     for other in range(capacity):
-        matrix[slot, other] = matrix[other, slot] = row[other]
+        matrix[slot, other] = row[other]
+    oldest = slot - min(index - first, capacity - 1)
+    for other in range(oldest, slot):  # a negative one counts from the end
+        matrix[other, slot] = row[other]
     matrix[slot, slot] = 0
     _admit(matrix, sums, index, held, width)
 
@@ -108,13 +114,13 @@ class DistanceCache:
         self.matrix = np.zeros((capacity, capacity + _PADDING), np.float32)
         self.sums = np.zeros((4, capacity), np.int64)
         self.capacity = capacity
-        self.stop = first
+        self._first = self.stop = first
         self.held = 0
         self.bandwidth = 1.0
 
     def push(self, row: np.ndarray) -> None:
         """Add the next graph, given its distance to the graph in each slot."""
-        _push(self.matrix, self.sums, row, self.stop, self.held, self.bandwidth)
+        _push(self.matrix, self.sums, row, self._first, self.stop, self.held, self.bandwidth)
         self.stop += 1
         self.held += self.held < self.capacity
 
