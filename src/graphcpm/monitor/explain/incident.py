@@ -1,11 +1,13 @@
 """The entries of `what_changed` for a local change. Every figure is taken from the graphs themselves."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from graphcpm.monitor.compiled import kernel
 from graphcpm.monitor.explain import phrases
 from graphcpm.monitor.explain.movements import MOST_ENTRIES, Entry, pair, rounded
 from graphcpm.monitor.graphs.graph import SOURCE, TARGET, Graph
@@ -41,31 +43,47 @@ def values_of(panel: Panel, entry: Entry, graphs: Sequence[Graph]) -> tuple[np.n
     quantity = quantity_of_entry(panel, entry)
     values, weights = np.full(len(graphs), 0.0 if quantity.is_amount else np.nan), np.zeros(len(graphs))
     for place, graph in enumerate(graphs):
+        chosen = _rows_of(entry, graph)
         own, rows = panel.read(graph, quantity)
-        chosen = _rows_of(entry, graph) & ~np.isnan(own)
-        own, rows = np.clip(own[chosen], -1e200, 1e200), np.fmax(rows[chosen], 1)
+        own, rows = _usable(own, rows, chosen)
         if quantity.is_amount:
             values[place], weights[place] = own.sum(), 1
         elif len(own):
-            values[place], weights[place] = own @ (rows / rows.sum()), rows.sum()
+            weights[place] = weight = rows.sum()
+            values[place] = own @ (rows / weight)
     return values, weights
 
 
+@kernel
+def _usable(values: np.ndarray, rows: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chosen values that are not missing, bounded so that their sum is finite; and their rows, at least 1."""
+    kept, count = np.empty((2, len(values))), 0
+    for place in range(len(values)):
+        if chosen[place] and not np.isnan(values[place]):
+            kept[0, count] = min(max(values[place], -1e200), 1e200)
+            kept[1, count] = rows[place] if rows[place] > 1 else 1
+            count += 1
+    return kept[0, :count], kept[1, :count]
+
+
 def _rows_of(entry: Entry, graph: Graph) -> np.ndarray:
+    ids = graph.ids
+
     def position(name: str) -> int:
-        return graph.ids.index(name) if name in graph.ids else -1
+        place = bisect_left(ids, name)
+        return place if place < len(ids) and ids[place] == name else -1
 
     if entry["of"] == "nodes":
-        return (
-            np.arange(len(graph.ids)) == position(entry["node"]) if "node" in entry else np.ones(len(graph.ids), bool)
-        )
+        return np.arange(len(ids)) == position(entry["node"]) if "node" in entry else np.ones(len(ids), bool)
     sources, targets = graph.edges[:, SOURCE], graph.edges[:, TARGET]
     if entry["kind"] == "edge":
         return (sources == position(entry["source"])) & (targets == position(entry["target"]))
     if entry["kind"] == "graph":
         return np.ones(len(sources), bool)
     node, direction = position(entry["node"]), entry.get("direction")
-    return ((sources == node) & (direction != "in")) | ((targets == node) & (direction != "out"))
+    if direction:
+        return (targets if direction == "in" else sources) == node
+    return (sources == node) | (targets == node)
 
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> float:
