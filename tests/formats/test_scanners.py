@@ -10,14 +10,16 @@ from hypothesis import strategies as st
 from support.inputs import configured, fed, fed_in_pieces, graph_line, records, rejections
 
 from graphcpm import as_graph
+from graphcpm.adapters.common.errors import RunError
 from graphcpm.adapters.common.problems import REASONS
 from graphcpm.adapters.common.records import Origin
 from graphcpm.adapters.formats import decoder, row_formats
 from graphcpm.adapters.formats.json.graph_scan import GraphScanner
+from graphcpm.adapters.formats.recordings import read_recordings
 from graphcpm.adapters.formats.tables.json_rows import as_table
 from graphcpm.adapters.formats.tables.layout import header_layout, layout_of
 from graphcpm.adapters.formats.tables.table_scan import scan_table
-from graphcpm.adapters.formats.values.rows import Rows, join_rows
+from graphcpm.adapters.formats.values.rows import Rows, join_rows, sorted_codes
 from graphcpm.adapters.formats.warm_up import warm_up_reading
 from graphcpm.monitor.graphs.columns import Column
 
@@ -34,6 +36,22 @@ def damaged(data, damage):
         at %= len(data) or 1
         data = data[:at] + splinter + data[at + length :]
     return data
+
+
+@given(st.lists(st.sampled_from("abcd"), min_size=6, max_size=6), st.lists(st.integers(-1, 5), max_size=12))
+def test_sorted_codes_spell_the_same_words(words, codes):
+    recoded, distinct = sorted_codes(np.array(codes, int), words)
+    assert list(distinct) == sorted({words[code] for code in codes if code >= 0})
+    assert recoded.tolist() == [distinct.index(words[code]) if code >= 0 else -1 for code in codes]
+
+
+def test_graphs_that_were_read_ahead_come_before_an_error(tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"nodes": [1], "edges": []}\n' * 3)
+    (tmp_path / "b.jsonl.gz").write_bytes(b"\x1f\x8b\x08 broken")
+    items = read_recordings([str(tmp_path / "a.jsonl"), str(tmp_path / "b.jsonl.gz")], configured())
+    assert [next(items).graph.ids for _ in range(3)] == [("1",)] * 3
+    with pytest.raises(RunError):
+        next(items)
 
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**20), 10**20)

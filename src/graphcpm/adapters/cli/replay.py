@@ -1,6 +1,5 @@
 """`graphcpm replay`."""
 
-import os
 import time
 from itertools import chain
 from pathlib import Path
@@ -64,14 +63,11 @@ def replay(
 
 def _replay_files(paths: list[str], config: "Config", report: Path | None) -> None:
     from graphcpm.adapters.common.workers import usable_cores
+    from graphcpm.adapters.formats.files.text_files import is_live
     from graphcpm.adapters.terminal.output import CommandOutput
 
-    # The events of a pipe must not wait for more input, as they would on their way through workers.
-    is_live = any(
-        path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))) for path in paths
-    )
     with CommandOutput("replay", report) as output:
-        output.monitor(output.read(paths, config), config, 1 if is_live else usable_cores())
+        output.monitor(output.read(paths, config), config, 1 if any(map(is_live, paths)) else usable_cores())
 
 
 def _replay_history(config: "Config", start: str | None, end: str | None, report: Path | None) -> None:

@@ -24,7 +24,7 @@ from graphcpm.adapters.formats.diagnosis.survey import (
     signal_warnings,
 )
 from graphcpm.adapters.formats.files.look_ahead import LookAhead
-from graphcpm.adapters.formats.files.text_files import STDIN, OpenFile, open_file
+from graphcpm.adapters.formats.files.text_files import STDIN, OpenFile, is_live, open_file
 from graphcpm.adapters.formats.graph_files.reader import graph_file_format, read_graph_file
 from graphcpm.adapters.formats.tables.declarations import BIPARTITE
 from graphcpm.adapters.formats.traces.join import rows_of
@@ -38,6 +38,7 @@ from graphcpm.adapters.formats.windowing.interval_graph import stated_directions
 from graphcpm.adapters.formats.windowing.snapshots import Snapshots
 from graphcpm.adapters.formats.windowing.sorting import TimeSorter
 from graphcpm.adapters.settings.config import Config
+from graphcpm.monitor.graphs.graph import bytes_in_window
 
 Items = Iterator[Record | Rejection]
 _HOPELESS_LINES = 1000
@@ -45,6 +46,7 @@ _HOPELESS_VALUES = 10_000  # the layout fits, and a sorted file may start with m
 _FOREIGN_LINES = 3  # one or two lines that are not UTF-8 may be damage; more mean another encoding
 _BIPARTITE = "The file says that it is bipartite, so its nodes are named 'left 1', 'right 1' and so on."
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_READ_AHEAD_BYTES = 1 << 20
 _SURVEYED_SAMPLES = 64  # few, since the graphs of a pipe wait for them
 
 
@@ -96,7 +98,8 @@ class Recording:
         try:
             with closing(self._unpacker), closing(self._decoded()) as decoded:
                 windowed = self._edge_log if settings.snapshot else self._signal if settings.signal.clip else _whole
-                for item in windowed(decoded):
+                items = windowed(decoded)
+                for item in items if any(map(is_live, self._paths)) else _read_ahead(items):
                     if isinstance(item, Record):
                         self.notes.graphs += 1
                         self.notes.empty_graphs += not item.graph.ids
@@ -272,6 +275,23 @@ class Recording:
 
 def _whole(decoded: Iterable[Item]) -> Items:
     return (item for item in decoded if isinstance(item, Record | Rejection))
+
+
+def _read_ahead(items: Items) -> Items:
+    """The same items, read in runs. If reading and testing alternate, each pushes the other out of the CPU's caches."""
+    run: list[Record | Rejection] = []
+    size = 0
+    try:
+        for item in items:
+            run.append(item)
+            size += bytes_in_window(item.graph) if isinstance(item, Record) else _READ_AHEAD_BYTES
+            if size >= _READ_AHEAD_BYTES:
+                yield from run
+                run, size = [], 0
+    except Exception:
+        yield from run
+        raise
+    yield from run
 
 
 def _sampled(decoded: Decoded, sample: list[Rows]) -> Decoded:

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from graphcpm.adapters.common.records import Origin, Rejection
+from graphcpm.monitor.compiled import kernel
 from graphcpm.monitor.graphs.columns import encode_labels
 
 PLACE, STREAM, SOURCE, TARGET, LABELS = range(5)
@@ -166,15 +167,25 @@ def by_stream(rows: Rows) -> dict[str, tuple[Rows, Sequence[int]]]:
 
 def sorted_codes(codes: np.ndarray, words: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
     """The same text as positions among the distinct words in use, sorted. -1 stays."""
-    codes = np.ascontiguousarray(codes, np.intp)
-    marks = np.zeros(len(words) + 1, bool)
-    marks[codes] = True
-    used = np.flatnonzero(marks[:-1])
-    positions = np.full(len(words) + 1, -1, np.int32)
-    distinct = tuple([words[code] for code in used.tolist()])
-    places: np.ndarray | None = np.arange(len(used))
-    if not isinstance(words, _SortedWords):
-        places, distinct = encode_labels(distinct)
-    if places is not None:
-        positions[used] = places
-    return positions.take(codes), distinct
+    codes = np.array(codes, np.int32, order="C")
+    distinct = tuple([words[code] for code in _renumber(codes.ravel(), len(words)).tolist()])
+    if isinstance(words, _SortedWords):
+        return codes, distinct
+    places, distinct = encode_labels(distinct)
+    return codes if places is None else np.append(places, np.int32(-1)).take(codes), distinct
+
+
+@kernel
+def _renumber(codes: np.ndarray, words: int) -> np.ndarray:
+    """Returns the codes in use, in order, and replaces each by its position among those. -1 stays."""
+    positions, used, count = np.zeros(words + 1, np.int32), np.empty(words, np.int32), 0
+    for code in codes:
+        positions[np.uint64(code + 1)] = 1
+    for code in range(words):
+        is_used = positions[code + 1]
+        positions[code + 1], used[count] = count, code
+        count += is_used
+    positions[0] = -1
+    for place in range(len(codes)):
+        codes[place] = positions[np.uint64(codes[place] + 1)]
+    return used[:count]
