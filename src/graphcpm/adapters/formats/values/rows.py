@@ -47,6 +47,12 @@ class Rows:
         """Which rows have which attributes."""
         return (self.codes[:, LABELS:] >= 0) | ~np.isnan(self.numbers)
 
+    def cell_counts(self) -> list[list[int]]:
+        """For each attribute, how many rows have a label, and how many a number."""
+        counts = np.zeros((len(self.attributes), 2), np.int64)
+        _count_cells(_read_only(self.codes), _read_only(self.numbers), counts)
+        return counts.tolist()
+
     def is_full(self, row: int) -> bool:
         cells = zip(self.codes[row, LABELS:].tolist(), self.numbers[row].tolist(), strict=True)
         return all(code >= 0 or not math.isnan(number) for code, number in cells)
@@ -94,6 +100,23 @@ class Rows:
             raise ValueError("stored rows refer to words that are not there")
         shaped = lines.reshape(count), codes.reshape(count, LABELS + width), numbers.reshape(count, width)
         return Rows(times, *shaped, words, attributes)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Stored rows are read-only, and numba would compile a kernel again for others."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
+
+
+@kernel
+def _count_cells(codes: np.ndarray, numbers: np.ndarray, counts: np.ndarray) -> None:
+    for attribute in range(len(counts)):
+        labelled = numbered = 0
+        for row in range(len(codes)):
+            labelled += codes[row, LABELS + attribute] >= 0
+            numbered += not np.isnan(numbers[row, attribute])
+        counts[attribute, 0], counts[attribute, 1] = labelled, numbered
 
 
 _STORED_TYPES = "<i8", "<i8", "<i4", "<f8"

@@ -1,6 +1,7 @@
 """The graph of one interval of an edge log."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -54,19 +55,18 @@ def interval_graph(rows: Rows | None, directed: bool, kinds: ColumnKinds) -> Gra
         return Graph((), np.empty((0, 3), np.int32), directed)
     ends, ids = sorted_codes(rows.codes[:, SOURCE : TARGET + 1].T, rows.words)
     columns, gaps = {}, {}
-    for position, name in sorted(enumerate(rows.attributes), key=lambda pair: pair[1]):
+    for name, position, (labelled, numbered) in sorted(zip(rows.attributes, count(), rows.cell_counts())):
         codes, numbers, words = rows.codes[:, LABELS + position], rows.numbers[:, position], rows.words
-        missing, categorical = np.isnan(numbers), kinds.is_categorical(name)
-        if categorical:  # a sum of status codes would mean nothing
+        if numbered and kinds.is_categorical(name):  # a sum of status codes would mean nothing
             distinct, which = np.unique(numbers, return_inverse=True)
-            codes = np.where(missing, codes, len(words) + which)
+            codes = np.where(np.isnan(numbers), codes, len(words) + which)
             words = [*words, *map(node_name, distinct[~np.isnan(distinct)].tolist())]
-        labels = sorted_codes(codes, words) if codes.max() >= 0 else (None, ())
-        amounts = None if categorical or missing.all() else numbers[:, None]
-        if amounts is not None or labels[1]:
-            columns[name] = Column(amounts, *labels)
-        if amounts is not None and missing.any() and kinds.is_level(name, numbers):
-            gaps[name] = Column(missing[:, None].astype(float))
+            labelled, numbered = labelled + numbered, 0
+        if labelled or numbered:
+            labels = sorted_codes(codes, words) if labelled else (None, ())
+            columns[name] = Column(numbers[:, None] if numbered else None, *labels)
+        if 0 < numbered < len(numbers) and kinds.is_level(name, numbers):
+            gaps[name] = Column(np.isnan(numbers)[:, None].astype(float))
     graph = assemble(ids, ends, directed, edge_attributes=columns, ids_sorted=True)
     if not gaps or len(graph.edges) == len(rows):
         return graph
