@@ -16,6 +16,13 @@ _LONGEST_ABSENCE = 8 * DAY  # so that what comes once a week is still known
 _LONGEST_ABSENCE_IN_GRAPHS = 1024  # if that is longer
 
 
+def _read(graph: Graph, quantity: Quantity, rows: np.ndarray, calls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if quantity.on_nodes:
+        return numbers_of(graph, True, quantity.name), np.ones(len(graph.ids))
+    values = rows if quantity.name == ROWS else numbers_of(graph, False, quantity.name)
+    return values if quantity.is_amount else values / rows, calls
+
+
 class Panel:
     """Has a table for each numeric attribute of edges and of nodes, and one for the rows unless an attribute counts
     the calls. `limit` bounds the edges and nodes that have series.
@@ -43,21 +50,21 @@ class Panel:
         if not self.calls and not self.rows_repeat and (graph.edge_attributes or (False, ROWS) not in self.tables):
             self._choose_rows(graph, index)
         traffic = self.tables.get((False, self.calls or ROWS))
+        rows, calls = self._rows_and_calls(graph)
         others = [table for table in self.tables.values() if table is not traffic]
         for table in [traffic, *others] if traffic else others:  # levels need its load
             on_nodes, load = table.quantity.on_nodes, traffic.load if traffic else 0.0
             if on_nodes not in slots:
                 slots[on_nodes] = self.nodes.register(graph, index)
-            table.score(index, season, load, slots[on_nodes], *self.read(graph, table.quantity))
+            table.score(index, season, load, slots[on_nodes], *_read(graph, table.quantity, rows, calls))
 
     def read(self, graph: Graph, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
         """The value on each edge or node, NaN where there is none, and the calls or rows that it rests on."""
-        if quantity.on_nodes:
-            return numbers_of(graph, True, quantity.name), np.ones(len(graph.ids))
+        return _read(graph, quantity, *self._rows_and_calls(graph))
+
+    def _rows_and_calls(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         rows = rows_of(graph)
-        values = rows if quantity.name == ROWS else numbers_of(graph, False, quantity.name)
-        calls = numbers_of(graph, False, self.calls) if self.calls else rows
-        return values if quantity.is_amount else values / rows, calls
+        return rows, numbers_of(graph, False, self.calls) if self.calls else rows
 
     def _meet(self, on_nodes: bool, name: str, values: np.ndarray) -> None:
         """A table starts at an attribute's first value, and starts again as a linear level at its first below zero."""

@@ -85,9 +85,8 @@ def _sum_again(matrix: np.ndarray, sums: np.ndarray, first: int, stop: int, band
 
 
 @kernel
-def _in_order(matrix: np.ndarray, first: int, count: int) -> np.ndarray:
-    capacity = len(matrix)
-    ordered = np.empty((count, count), np.float32)
+def _copy_in_order(matrix: np.ndarray, first: int, ordered: np.ndarray) -> None:
+    capacity, count = len(matrix), len(ordered)
     first_slot = first % capacity
     straight = min(count, capacity - first_slot)
     for place in range(count):
@@ -98,7 +97,6 @@ def _in_order(matrix: np.ndarray, first: int, count: int) -> np.ndarray:
         ):
             for column in range(len(source)):
                 target[column] = source[column]
-    return ordered
 
 
 class DistanceCache:
@@ -131,4 +129,6 @@ class DistanceCache:
 
     def distances(self, first: int, stop: int) -> np.ndarray:
         """Among these graphs, oldest first."""
-        return _in_order(self.matrix, first, stop - first)
+        ordered = np.empty((stop - first, stop - first), np.float32)  # numpy asks for huge pages, and numba does not
+        _copy_in_order(self.matrix, first, ordered)
+        return ordered

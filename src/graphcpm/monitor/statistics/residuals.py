@@ -26,8 +26,8 @@ def _centre_by_phase(row: np.ndarray, shares: np.ndarray, means: np.ndarray) -> 
 
 
 @pasted
-def _residual_products(distances: np.ndarray, period: int, coefficients: np.ndarray) -> tuple[np.ndarray, float]:
-    """The residuals' inner products, a row at a time, and half the mean squared distance between the graphs."""
+def _residual_products(distances: np.ndarray, period: int, coefficients: np.ndarray, products: np.ndarray) -> float:
+    """Fills in the residuals' inner products, a row at a time. Returns half the graphs' mean squared distance."""
     count, lags, phases = len(distances), len(coefficients), min(period, len(distances))
     shares, means, of_phase = np.empty(phases), np.empty(phases), np.zeros((phases, count))
     for phase in range(phases):
@@ -37,7 +37,6 @@ def _residual_products(distances: np.ndarray, period: int, coefficients: np.ndar
         for other in range(count):
             mean[other] -= 0.5 * share * np.float64(row[other]) ** 2
     latest, filtered, typical = np.empty((lags + 1, count)), np.empty(count), 0.0
-    products = np.empty((count - lags, count - lags), np.float32)
     for graph in range(count):
         row, mean, centred, total = distances[graph], of_phase[graph % period], latest[graph % (lags + 1)], 0.0
         for other in range(count):
@@ -65,16 +64,25 @@ def _residual_products(distances: np.ndarray, period: int, coefficients: np.ndar
                 both[other] -= weight * earlier[other]
         for other in range(count - lags):
             out[other] = both[other]
-    return products, typical
+    return typical
 
 
-@vector_kernel
 def residual_distances(distances: np.ndarray, period: int, coefficients: np.ndarray) -> np.ndarray:
     """Distances between the graphs, each less the mean of its phase and less `coefficients` times those before it.
 
     The result is shorter by one graph, at the old end, for each coefficient.
     """
-    residuals, typical = _residual_products(distances, period, coefficients)
+    count = len(distances) - len(coefficients)
+    residuals = np.empty((count, count), np.float32)  # numpy asks for huge pages, and numba does not
+    _fill_residual_distances(distances, period, coefficients, residuals)
+    return residuals
+
+
+@vector_kernel
+def _fill_residual_distances(
+    distances: np.ndarray, period: int, coefficients: np.ndarray, residuals: np.ndarray
+) -> None:
+    typical = _residual_products(distances, period, coefficients, residuals)
     norms, rounding = np.empty(len(residuals), np.float32), np.float32(1e-11 * typical)
     for graph in range(len(norms)):
         norms[graph] = residuals[graph, graph]
@@ -85,7 +93,6 @@ def residual_distances(distances: np.ndarray, period: int, coefficients: np.ndar
             # What is left of a perfect rhythm is rounding error, and must not be tested.
             row[other] = np.sqrt(square) if square > rounding else np.float32(0)
         row[graph] = 0
-    return residuals
 
 
 def without_autocorrelation(similarity: np.ndarray, split: int) -> np.ndarray:
