@@ -98,12 +98,12 @@ def _settle(g: Packed, h: Packed, own: np.ndarray, gains: np.ndarray, trial: np.
 def good_alignment(g: Packed, h: Packed, tolerance: float, grown_starts: int, alignment: np.ndarray) -> None:
     """Fill in the alignment. g has at least one node, and no more than h."""
     n, m = len(g.nodes), len(h.nodes)
-    tables, selves, spare = np.empty((4, n, m)), np.empty((2, 3, m)), np.empty(max(m, len(h.links)))
+    tables, selves, spare = np.empty((4, n, m)), np.empty((2, 3, m)), np.empty(m)
     likeness, gains, own, best_gains = tables[0], tables[1], tables[2], tables[3]
     prices, places = workspace(m)
     trial, marks = places[CHOICE], places[CHOICE + 1 :]
     node_gains(g, h, own)
-    surroundings(g, h, _ROUNDS if len(g.links) * len(h.links) <= _SPARSE * n * m else 0, own, tables, selves, spare)
+    surroundings(g, h, _ROUNDS if len(g.links) * len(h.links) <= _SPARSE * n * m else 0, own, tables, selves)
     best = -np.inf
     for start in range(grown_starts + 2):
         last = start > grown_starts  # assigns every node afresh, given its neighbours' partners in the best so far
