@@ -130,8 +130,10 @@ def _push(
         column_uses[columns[entry], _LISTED] -= 1
 
     own, sums, count = np.empty(len(keys), np.uint32), np.empty(len(keys)), 0
+    for entry in range(len(keys)):  # a short loop lets the processor wait for many places in memory at once
+        own[entry] = _column_of(keys[entry], table, column_keys, used)
     for entry in range(len(keys)):
-        column = np.uint64(_column_of(keys[entry], table, column_keys, used))
+        column = own[entry]
         if dense[column]:
             sums[dense[column] - 1] += amounts[entry]
         else:

@@ -26,14 +26,13 @@ def _arcsinh(number: float) -> float:
 @kernel
 def scale_numbers(numbers: np.ndarray, scales: np.ndarray, out: np.ndarray, first_slot: int) -> None:
     """`scales` has rows of floors, centres and units. A missing number leaves its entry of `out` unchanged."""
-    for row in range(len(numbers)):
-        for part in range(min(numbers.shape[1], scales.shape[1])):
+    for part in range(min(numbers.shape[1], scales.shape[1])):
+        floor, centre, unit, slot = scales[0, part], scales[1, part], scales[2, part], np.uint64(first_slot + part)
+        for row in range(len(numbers)):
             number = numbers[row, part]
             if not np.isnan(number):
-                if scales[0, part] > 0:
-                    number = _arcsinh(number / scales[0, part])
-                scaled = (number - scales[1, part]) / scales[2, part]
-                out[row, first_slot + part] = min(max(scaled, -_FARTHEST), _FARTHEST)
+                scaled = ((_arcsinh(number / floor) if floor > 0 else number) - centre) / unit
+                out[row, slot] = min(max(scaled, -_FARTHEST), _FARTHEST)
 
 
 @kernel
