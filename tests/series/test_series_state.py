@@ -95,6 +95,16 @@ def test_ids_that_are_gone_are_forgotten_and_the_rest_are_still_watched():
     assert [event["what_changed"][0]["source"] for event in events] == ["web"]
 
 
+def test_the_parts_are_counted_right_while_ids_come_and_go():
+    detector = Detector(permutations=19, max_series=300, graphs={"nodes": "identified"})
+    for step in range(300):
+        nodes = [{"id": name, "cpu": 1.0} for name in ("db", f"pod{step}")]
+        detector.update({"directed": True, "nodes": nodes, "edges": [{"source": f"pod{step}", "target": "db"}]})
+        if step >= 20:
+            tables = detector._monitor._local.tracker.panel.tables.values()
+            assert [table.elements.parts for table in tables] == [table.field("is_part").sum() for table in tables]
+
+
 def test_max_series_bounds_them_and_keeps_the_nodes():
     pairs = [(f"a{n // 20}", f"b{n % 20}") for n in range(400)]
     rows = np.random.default_rng(0).poisson(20, (104, 400))

@@ -108,6 +108,11 @@ class Elements:
         return int(self._count[0])
 
     @property
+    def parts(self) -> int:
+        """The slots that are no aggregates. Among edges, the aggregates are the total and those that have names."""
+        return self.count - 1 - (0 if self.of_nodes else len(self.names))
+
+    @property
     def nbytes(self) -> int:
         return self.rows.nbytes + self._table.nbytes + 150 * len(self.names)
 

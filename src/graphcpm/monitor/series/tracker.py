@@ -79,7 +79,7 @@ class Tracker:
             if table.quantity.scale != "errors":  # they are so few that their scores grow and shrink with the calls
                 key, squares = f"{on_nodes:d}{name}", table.mean_squares.tolist()
                 breadths = progress.breadths.get(key) or progress.breadths.setdefault(key, [Breadth() for _ in squares])
-                parts = max(int(table.blocks["is_part"].sum()), 1)
+                parts = max(table.elements.parts, 1)
                 lengths += [
                     one.length for one, square in zip(breadths, squares, strict=True) if one.update(square, parts)
                 ]
