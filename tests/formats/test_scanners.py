@@ -15,7 +15,7 @@ from graphcpm.adapters.common.problems import REASONS
 from graphcpm.adapters.common.records import Origin
 from graphcpm.adapters.formats import decoder, row_formats
 from graphcpm.adapters.formats.json.graph_scan import GraphScanner
-from graphcpm.adapters.formats.recordings import read_recordings
+from graphcpm.adapters.formats.recordings import Recording, read_recordings
 from graphcpm.adapters.formats.tables.json_rows import as_table
 from graphcpm.adapters.formats.tables.layout import header_layout, layout_of
 from graphcpm.adapters.formats.tables.table_scan import scan_table
@@ -52,6 +52,13 @@ def test_graphs_that_were_read_ahead_come_before_an_error(tmp_path):
     assert [next(items).graph.ids for _ in range(3)] == [("1",)] * 3
     with pytest.raises(RunError):
         next(items)
+
+
+def test_nothing_is_read_ahead_of_the_first_graph(tmp_path):
+    for name in "abc":
+        (tmp_path / f"{name}.jsonl").write_text('{"nodes": [1], "edges": []}\n')
+    recording = Recording([str(tmp_path)], configured())
+    assert next(len(recording.notes.files) for _ in recording) == 1
 
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**20), 10**20)

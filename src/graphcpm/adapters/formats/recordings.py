@@ -279,6 +279,10 @@ def _whole(decoded: Iterable[Item]) -> Items:
 
 def _read_ahead(items: Items) -> Items:
     """The same items, read in runs. If reading and testing alternate, each pushes the other out of the CPU's caches."""
+    for item in items:  # the account of the input is given at its first graph, and must not count later files
+        yield item
+        if isinstance(item, Record):
+            break
     run: list[Record | Rejection] = []
     size = 0
     try:
