@@ -1,11 +1,40 @@
-"""A kernel with reordered sums rounds in two ways, fresh and cached, if another kernel calls it."""
+"""A kernel with reordered sums must round in one way, however and whenever it is compiled."""
 
 import importlib
 import pkgutil
+import subprocess
+import sys
 
 from numba.extending import is_jitted
 
 from graphcpm.monitor import online, series, statistics
+
+SUM_OF_SQUARES = """
+import sys
+import numpy as np
+from graphcpm.monitor.compiled import kernel, vector_kernel
+
+def total(values):
+    result = 0.0
+    for value in values:
+        result += value**2
+    return result
+
+def square(value):
+    return value**2
+
+if sys.argv[1] == "second":
+    kernel(square)(1.0)
+print(list(map(vector_kernel(total), np.random.default_rng(0).normal(size=(50, 5)))))
+"""
+
+
+def test_a_vector_kernel_rounds_alike_whether_it_is_compiled_first_or_second(tmp_path):
+    def printed(turn):
+        (script := tmp_path / f"{turn}.py").write_text(SUM_OF_SQUARES)
+        return subprocess.run([sys.executable, script, turn], check=True, capture_output=True).stdout
+
+    assert printed("first") == printed("second")
 
 
 def test_no_kernel_calls_a_vector_kernel():

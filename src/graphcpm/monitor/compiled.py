@@ -18,10 +18,26 @@ _REORDER = {"reassoc", "contract", "nsz"}
 any_int = cast(Callable[[int], int], np.int64)
 
 
+def _squares(single: np.float32, double: np.float64) -> tuple[np.float32, np.float64]:
+    return single**2, double**2
+
+
+def _compile_powers() -> None:
+    """numba compiles `**` once in a process, with the options of its first caller. If that were a vector kernel, sums
+    of squares would round in another way, so a kernel's results would depend on which was compiled before it.
+    """
+    numba.njit("(float32, float64)", error_model="numpy", fastmath=False)(_squares)
+
+
 class _CompileListener(event.Listener):
+    _has_powers = False
+
     def on_start(self, _: Any) -> None:
         while before_first_compile:
             before_first_compile.pop()()
+        if not self._has_powers:
+            self._has_powers = True
+            _compile_powers()
 
     def on_end(self, _: Any) -> None:
         pass
