@@ -5,11 +5,11 @@ import pytest
 from scipy.spatial.distance import cdist
 from support.core import autoregressive, stepped
 
-from graphcpm.monitor.online.dependence import dependence_score, fit_autoregressions, lag_means
+from graphcpm.monitor.online.dependence import dependence_score, fit_autoregressions, lag_means, long_run_variance
 from graphcpm.monitor.online.hindsight import best_end
 from graphcpm.monitor.online.rhythm import find_period
 from graphcpm.monitor.settings import Method
-from graphcpm.monitor.statistics.dating import date_change, effect_size, split_statistics
+from graphcpm.monitor.statistics.dating import date_change, effect_size, looks_like_step, split_statistics
 from graphcpm.monitor.statistics.energy import energy
 from graphcpm.monitor.statistics.means import hotelling
 from graphcpm.monitor.statistics.registry import STATISTICS
@@ -109,8 +109,25 @@ def test_a_period_is_found_only_where_there_is_one(period, persistence):
         assert find_period(energy_kernel(distances, bandwidth_of(distances))[0]) == period
 
 
-def test_an_alerts_interval_for_a_faint_change_reaches_less_far_back():
-    points = stepped(0, [240, 16], [0, 0.5])
-    similarity, _ = energy_kernel(cdist(points, points).astype(np.float32), 3.0)
-    plain, recent = date_change(similarity), date_change(similarity, recent=True)
-    assert plain.split == recent.split and plain.earliest < recent.earliest <= 240
+def test_an_alerts_interval_for_a_faint_change_reaches_less_far_back_and_still_holds_it():
+    plain, recent = [], []
+    for seed in range(60):
+        points = stepped(seed, [240, 16], [0, 0.7])
+        similarity, _ = energy_kernel(cdist(points, points).astype(np.float32), 3.0)
+        plain.append(date_change(similarity))
+        recent.append(date_change(similarity, recent=True))
+    assert np.mean([one.earliest for one in recent]) > np.mean([one.earliest for one in plain])
+    assert sum(one.earliest <= 240 <= one.latest for one in recent) >= 51
+
+
+def test_a_step_is_told_from_a_ramp():
+    random, ramp = np.random.default_rng(0), np.maximum(np.arange(120) - 40, 0) / 20
+    noises = random.normal(size=(50, 120))
+    assert sum(looks_like_step(noise[:80], noise[80:] + 2) for noise in noises) >= 45
+    assert not any(looks_like_step(*np.split(noise + ramp, [80])) for noise in noises)
+
+
+@pytest.mark.parametrize(("persistence", "lowest", "highest"), [(0, 1, 1.3), (0.7, 3, 6.5)])
+def test_the_long_run_variance_follows_persistence(persistence, lowest, highest):
+    ratios = [long_run_variance(autoregressive(seed, 256, 1, persistence)[:, 0]) for seed in range(20)]
+    assert lowest <= np.median(ratios) <= highest

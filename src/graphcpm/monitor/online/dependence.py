@@ -63,6 +63,21 @@ def dependence_score(distances: np.ndarray, bandwidth: float, breaks: Sequence[i
     return total / weight**0.5 if weight else 0.0
 
 
+def long_run_variance(series: np.ndarray, breaks: Sequence[int] = ()) -> float:
+    """How many times more a long mean of this series varies than it would were the values independent.
+
+    It comes from mean squared differences of ranks by lag, which an odd value hardly moves. Pairs across the
+    `breaks`, which are known changes, are left out.
+    """
+    if len(series) < 2 * _FITTED_LAGS:
+        return 1.0
+    ranks = np.searchsorted(np.sort(series), series).astype(float)
+    regimes = np.searchsorted(np.sort(breaks), np.arange(len(series)), side="right")
+    gaps = [(ranks[lag:] - ranks[:-lag])[regimes[lag:] == regimes[:-lag]] for lag in range(1, _FITTED_LAGS + 1)]
+    near, far = np.split(np.array([gap @ gap / max(len(gap), 1) for gap in gaps]), 2)
+    return max(1 + 2 * float((1 - near / far.mean()).sum()), 1.0) if far.any() else 1.0
+
+
 @vector_kernel
 def _variogram(distances: np.ndarray, regimes: np.ndarray, most: int) -> tuple[np.ndarray, float]:
     """The mean squared distance at each lag, and the degrees of freedom in one step from graph to graph."""

@@ -7,7 +7,7 @@ import numpy as np
 from graphcpm.monitor.events import Finding
 from graphcpm.monitor.online.evidence import Evidence
 from graphcpm.monitor.online.window import Window
-from graphcpm.monitor.statistics.dating import Dating, blend, date_change, split_statistics
+from graphcpm.monitor.statistics.dating import Dating, blend, date_change, split_statistics, witness
 
 
 class Located(NamedTuple):
@@ -15,6 +15,8 @@ class Located(NamedTuple):
     dating: Dating
     """As indices of the stream."""
     log_evidence: float
+    witness: tuple[np.ndarray, np.ndarray]
+    """Each graph's position along the direction of change, before it and after."""
 
 
 def rough_split(evidence: Evidence) -> int:
@@ -39,7 +41,8 @@ def locate(window: Window, evidence: Evidence, first: int, stop: int, earliest: 
     if window.statistic.sees_spread:
         kernels += [np.outer(one.remoteness, one.remoteness) for one in evidence.kernels]
     rough = min(max(rough_split(evidence), lowest), highest)
-    positions = date_change(blend(kernels, rough), lowest, highest, recent=True)
+    blended = blend(kernels, rough)
+    positions = date_change(blended, lowest, highest, recent=True)
     dating = Dating(*(offset + position for position in positions))
     view, first = evidence.kernels[0].view, min(first, offset)
     finding = Finding(
@@ -53,4 +56,4 @@ def locate(window: Window, evidence: Evidence, first: int, stop: int, earliest: 
         period=window.settings.period,
         times=[window.time(index) for index in range(first, stop)],
     )
-    return Located(finding, dating, evidence.log_value)
+    return Located(finding, dating, evidence.log_value, witness(blended, positions.split))

@@ -6,6 +6,7 @@ import numpy as np
 
 from graphcpm.monitor.online.calibration import calibrated_evidence
 from graphcpm.monitor.online.contrast import contrast_ratio
+from graphcpm.monitor.online.dependence import long_run_variance
 from graphcpm.monitor.online.evidence import Evidence, weigh
 from graphcpm.monitor.online.locate import rough_split
 from graphcpm.monitor.online.memory import Memory
@@ -53,7 +54,7 @@ def evidence_after_vetoes(window: Window, memory: Memory, views: Sequence[int], 
     # Where movement has been vetoed for a whole window, the autoregression does not describe the stream.
     known_drift = memory.drifting_since + window.capacity < stop < memory.drifting_until
     needed, bar = (_IN_DRIFT * needed, _EVIDENCE_IN_DRIFT * threshold) if known_drift else (needed, threshold)
-    if residual.log_value >= bar and _residual_contrast(window, memory, residual) >= needed:
+    if residual.log_value >= bar and _stands_out(window, memory, residual, needed, bar):
         return residual._replace(log_value=min(exact.log_value, residual.log_value))
     # In the residuals of a stream that drifts, a step is one odd graph. So it is looked for in the graphs themselves.
     for kernel in exact.kernels:
@@ -88,8 +89,8 @@ def _step_contrast(window: Window, memory: Memory, view: int) -> float:
     return contrast_ratio(-np.square(distances), len(distances) - AFTER_STEP, breaks)
 
 
-def _residual_contrast(window: Window, memory: Memory, evidence: Evidence) -> float:
-    """The contrast ratio in the residuals of the whole window, including those from before the latest change."""
+def _stands_out(window: Window, memory: Memory, evidence: Evidence, contrast: float, bar: float) -> bool:
+    """Whether the contrast ratio is reached in the whole window's residuals, also those before the latest change."""
     view, after = evidence.kernels[0].view, len(evidence.kernels[0].similarity) - rough_split(evidence)
     period, coefficients = residual_model(window, memory)
     kernel = window.statistic.kernel(window, view, window.first, window.stop, period, coefficients[view])
@@ -97,8 +98,11 @@ def _residual_contrast(window: Window, memory: Memory, evidence: Evidence) -> fl
     breaks, kernels = [index - offset for index in memory.breaks], [kernel.similarity]
     # Remoteness shows a change of spread. It counts for no other, since a drift's newest graphs are always remote.
     if window.statistic.sees_spread and _is_about_spread(evidence):
+        # An autoregression follows the mean, and leaves a spread that wanders in the residuals.
+        if evidence.log_value < bar * long_run_variance(kernel.remoteness[:-after], breaks):
+            return False
         kernels.append(np.outer(kernel.remoteness, kernel.remoteness))
-    return max(contrast_ratio(one, count - after, breaks) for one in kernels)
+    return max(contrast_ratio(one, count - after, breaks) for one in kernels) >= contrast
 
 
 def _is_about_spread(evidence: Evidence) -> bool:

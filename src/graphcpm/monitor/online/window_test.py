@@ -8,9 +8,10 @@ from graphcpm.monitor.online.memory import Memory
 from graphcpm.monitor.online.screening import postpone_test, promising_views
 from graphcpm.monitor.online.vetoes import evidence_after_vetoes
 from graphcpm.monitor.online.window import Window
-from graphcpm.monitor.statistics.dating import effect_size
+from graphcpm.monitor.statistics.dating import effect_size, looks_like_step
 
 _FORECAST_LAG = 12  # graphs that the forecasts may take to show a change, besides as long again as they have shown it
+_SLOW = 20  # graphs; creep is slower than this even in a series with 1% of noise
 
 
 class Forecasts(NamedTuple):
@@ -45,7 +46,9 @@ def look_for_change(window: Window, memory: Memory, threshold: float, forecasts:
     first = window.first_tested
     earliest, latest = (stop - evidence.newer, stop - evidence.newer) if evidence.sudden else (first + 1, stop)
     located = locate(window, evidence, first, stop, earliest, latest)
-    if located.dating.latest < oldest:
+    # The local tests report creep, as a notice. So a change that was slow to show waits until it is plainly a step.
+    may_be_creep = forecasts and stop - located.dating.split >= _SLOW and not looks_like_step(*located.witness)
+    if located.dating.latest < oldest or (may_be_creep and settings.dependence == "auto"):
         postpone_test(window, memory, stop - located.dating.latest)
         return None
     memory.evidence = evidence.log_value

@@ -10,6 +10,9 @@ from graphcpm.monitor.statistics.residuals import residual_distances
 
 _COVERAGE = 0.9
 _TEMPER = 0.8  # allows for the direction of change being estimated
+_AT_ALERT = 0.7  # on top of that: an alert comes when luck makes the newest graphs look more different than they are
+_RAMPS = 32  # beginnings that are tried
+_CLEARLY = 3.0  # log likelihood; a ramp is tested again and again, and now and then fits a step a little better
 LARGEST_EFFECT = 1000.0
 
 
@@ -38,14 +41,16 @@ def split_statistics(similarity: np.ndarray) -> np.ndarray:
 def date_change(similarity: np.ndarray, lowest: int = 1, highest: int | None = None, recent: bool = False) -> Dating:
     """The split with the largest statistic, and a 90% interval from its likelihood along the direction of change.
 
-    `recent` is for a detector, which would probably have found an old change earlier. The interval then weights each
-    split by 1 over the root of its age.
+    `recent` is for a detector that has just alerted. It would probably have found a far older change before, so splits
+    count for less once they are about twice as old as the best.
     """
     count = len(similarity)
     candidates = np.arange(lowest, count - 1 if highest is None else highest + 1)
     statistics = split_statistics(similarity)[candidates]
     split = int(candidates[statistics.argmax()])
-    fits = _slope(similarity, split) * statistics - recent * np.log(count - candidates) / (2 * _TEMPER)
+    fits = _slope(similarity, split) * statistics
+    if recent:
+        fits = _AT_ALERT * fits - 2 * np.log1p(((count - candidates) / (2 * (count - split))) ** 2)
     return Dating(split, *interval_around(fits, candidates, int(statistics.argmax())))
 
 
@@ -65,14 +70,25 @@ def blend(kernels: Sequence[np.ndarray], split: int) -> np.ndarray:
     )
 
 
+def looks_like_step(before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether a step between these values is clearly likelier than any ramp that is still rising or falling."""
+    values = np.concatenate([before, after])
+    values, count = values - values.mean(), len(values)
+    ramps = np.maximum(np.arange(count) - np.linspace(0, count - 2, _RAMPS)[:, None], 0)
+    ramps -= ramps.mean(axis=1, keepdims=True)
+    by_ramp = values @ values - ((ramps @ values) ** 2 / (ramps**2).sum(axis=1)).max()
+    by_step = len(before) * before.var() + len(after) * after.var()
+    return bool(by_ramp >= by_step * (1 + 2 * _CLEARLY / count))
+
+
 def _slope(similarity: np.ndarray, split: int) -> float:
     """The log likelihood that one unit of the statistic is worth, were the graphs normal along the change."""
-    before, after = _witness(similarity, split)
+    before, after = witness(similarity, split)
     gap = after.mean() - before.mean()
     return float(gap / max(before.var() + after.var(), 1e-6 * gap**2)) if gap > 0 else 0.0
 
 
-def _witness(similarity: np.ndarray, split: int) -> tuple[np.ndarray, np.ndarray]:
+def witness(similarity: np.ndarray, split: int) -> tuple[np.ndarray, np.ndarray]:
     """How much more each graph resembles the other graphs after the split than those before it."""
     count = len(similarity)
     late = np.arange(count) >= split
