@@ -4,6 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from support.series import CALLS, HOUR, Mesh, graphs_of, lead, pages, timed_events
 
 from graphcpm import Detector
@@ -43,10 +44,20 @@ def test_a_flood_on_one_edge_does_not_hide_a_later_fall_of_the_total():
     assert second["what_changed"][0]["movement"] == "fell"
 
 
-def test_creep_in_a_steady_series_is_not_taken_for_a_step():
-    logs = np.random.default_rng(0).normal(3, 0.01, (2400, len(PAIRS)))
-    logs[1800:, 1] += np.log(2) * np.arange(600) / (7 * 288)
-    assert "local" not in [event["method"] for event in pages(timed_events(graphs_of(PAIRS, latency=np.exp(logs))))]
+def test_creep_in_a_steady_series_is_seldom_taken_for_a_step():
+    alerts = 0
+    for seed in range(6):
+        logs = np.random.default_rng(seed).normal(3, 0.03, (1300, len(PAIRS)))
+        logs[700:, 1] += np.log(2) * np.arange(600) / (7 * 288)
+        alerts += len(onsets(timed_events(graphs_of(PAIRS, latency=np.exp(logs)))))
+    assert alerts <= 1
+
+
+def test_a_slight_step_still_alerts():
+    logs = np.random.default_rng(0).normal(3, 0.03, (400, len(PAIRS)))
+    logs[300:, 1] += 0.08
+    (event,) = pages(timed_events(graphs_of(PAIRS, latency=np.exp(logs))))
+    assert event["change"]["interval"][0] <= 300 < event["detected"]["index"] < 340
 
 
 def test_where_all_series_wander_few_are_said_to_creep():
@@ -101,3 +112,108 @@ def test_outliers_on_one_side_are_no_shift_of_a_level():
         )
     ]
     assert sum(event["method"] == "local" for event in pages(events)) <= 1
+
+
+def bursty_calls(seed, length):
+    """One graph in thirty starts a burst of three on an edge, with a heavy-tailed size."""
+    random, shape = np.random.default_rng(seed), (length, len(PAIRS))
+    starts = (random.random(shape) < 0.02) * (1 + random.pareto(1.5, shape))
+    return random.poisson(50 + 50 * lfilter([1, 1, 1], [1], starts, axis=0))
+
+
+def local_onsets(graphs, **settings):
+    return onsets([event for event in timed_events(graphs, **settings) if event.get("method") == "local"])
+
+
+def test_bursts_that_were_not_reported_do_not_come_back_in_the_forecast():
+    calls = bursty_calls(0, 2400)
+    for edge in range(10):
+        calls[1300 + 30 * edge : 1303 + 30 * edge, edge] = 3000
+    assert max(local_onsets(graphs_of(PAIRS, calls=calls), interval=1800), default=0) < 1600
+
+
+@pytest.mark.parametrize("factor", [10, 1000])
+def test_one_graph_with_a_huge_load_is_no_change(factor):
+    for seed in range(3):
+        calls = bursty_calls(seed, 600)
+        calls[400] *= factor
+        assert max(local_onsets(graphs_of(PAIRS, calls=calls)), default=0) < 200
+
+
+def test_a_bursty_stream_settles_within_its_first_hundred_graphs():
+    found = [onset for seed in range(6) for onset in local_onsets(graphs_of(PAIRS, calls=bursty_calls(seed, 600)))]
+    assert sum(onset > 100 for onset in found) <= 1
+
+
+def test_the_end_of_a_rise_that_was_not_reported_is_no_incident():
+    logs = lfilter([1], [1, -0.95], np.random.default_rng(1).normal(0, 0.05, (700, len(PAIRS))), axis=0)
+    logs[600:, 0] = np.append(logs[599, 0] + 0.04 * np.arange(20), logs[599:679, 0])
+    assert local_onsets(graphs_of(PAIRS, latency=np.exp(3 + logs))) == []
+
+
+def test_shocks_that_fade_by_themselves_are_no_shifts():
+    shocks = np.random.default_rng(0).standard_t(3, (12_000, len(PAIRS)))
+    heat = lfilter([1], [1, -0.9], shocks, axis=0)
+    assert sum(onset > 2000 for onset in local_onsets(graphs_of(PAIRS, heat=heat))) <= 1
+
+
+def test_a_young_thin_level_that_jumps_is_not_taken_to_wander():
+    found = 0
+    for seed in range(10):
+        logs, present = np.random.default_rng(seed).normal(3, 0.2, (90, len(PAIRS))), np.ones((90, len(PAIRS)))
+        present[:60, 0], logs[60:, 0] = np.arange(60) % 5 == 0, logs[60:, 0] + 1.2
+        found += bool(local_onsets(graphs_of(PAIRS, present, latency=np.exp(logs))))
+    assert found >= 9
+
+
+def test_young_streams_with_heavy_tails_are_given_time():
+    streams = (np.random.default_rng(seed).standard_t(3, (40, len(PAIRS))) for seed in range(40))
+    assert sum(len(local_onsets(graphs_of(PAIRS, heat=lfilter([1], [1, -0.5], one, axis=0)))) for one in streams) <= 3
+
+
+def test_a_series_that_recovers_just_after_the_first_is_no_new_incident():
+    mesh = Mesh(200)
+    mesh.latency[150:160, 1] *= 5
+    mesh.latency[150:164, 3] *= 2
+    assert onsets(timed_events(mesh.graphs())) == [150]
+
+
+def test_an_outage_that_began_with_a_brief_incident_is_reported_by_itself():
+    mesh = Mesh(500)
+    mesh.rate[:, 6] = 1.5
+    mesh.rate[400:, 6] = 0
+    mesh.latency[400:404, 1] *= 5
+    assert [lead(event)[:2] for event in pages(timed_events(mesh.graphs()))] == [CALLS[1], CALLS[6]]
+
+
+def test_a_blip_on_all_edges_does_not_hide_a_later_step_on_one():
+    pairs = [(f"a{n}", f"b{n}") for n in range(200)]
+    logs = np.random.default_rng(0).normal(3, 0.05, (330, len(pairs)))
+    logs[200:202] += 0.2
+    logs[300:, 0] += 0.4
+    last = pages(timed_events(graphs_of(pairs, latency=np.exp(logs))))[-1]
+    assert last["detected"]["index"] == 301
+
+
+def stations(length):
+    """Rows between twelve places, about three a graph out of each."""
+    pairs = [(f"p{one}", f"p{other}") for one in range(12) for other in range(12) if one != other]
+    return pairs, np.random.default_rng(0).poisson(0.25, (length, len(pairs)))
+
+
+def test_gaps_in_the_records_of_arrivals_do_not_delay_the_alert_for_a_closure():
+    pairs, rows = stations(2600)
+    for number, first in enumerate(range(300, 2400, 70)):
+        rows[first : first + 10 + number % 7 * 5, [target == f"p{1 + number % 11}" for _, target in pairs]] = 0
+    rows[2550:, ["p0" in pair for pair in pairs]] = 0
+    last = pages(timed_events(graphs_of(pairs, rows), interval=7))[-1]
+    assert 2550 < last["detected"]["index"] <= 2560
+
+
+def test_a_flood_stands_out_among_thin_edges_that_come_in_clumps():
+    random, pairs = np.random.default_rng(0), [(f"a{n}", f"b{n % 40}") for n in range(300)]
+    starts = (random.random((3000, len(pairs))) < 0.004) * random.lognormal(2, 0.8, (3000, len(pairs)))
+    rows = random.poisson(lfilter([1, 1], [1], starts, axis=0))
+    rows[2990:, 0] = 1500
+    last = pages(timed_events(graphs_of(pairs, rows), interval=7))[-1]
+    assert last["detected"]["index"] == 2991

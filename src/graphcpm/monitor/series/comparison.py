@@ -8,6 +8,7 @@ from graphcpm.monitor.series.state import HISTORY, SUMS
 from graphcpm.monitor.series.table import SeriesTable
 
 _BASELINE = 16  # graphs before the onset
+_BURST = 6.0  # standard deviations above the upper quartile
 _BORROWED = 8.0  # units of an amount, or a quarter as many observations of a level, taken from the long run
 
 
@@ -34,6 +35,10 @@ def compare(table: SeriesTable, onset: int, index: int) -> Comparison:
     values, seasonal = table.past(slots, first, index + 1)
     observed = ~np.isnan(values)
     values, seasonal, split = np.where(observed, values, 0), np.where(observed, seasonal, 0), onset - first
+    if table.is_amount and split:  # a burst that was not reported must not pass for the baseline
+        gaps = values[:split] - seasonal[:split]
+        highest = np.sort(gaps, axis=0)[split * 3 // 4] + _BURST * table.field("deviation")
+        values[:split] -= np.maximum(gaps - np.maximum(highest, 0), 0)
     old, old_seasonal, old_count = (
         values[:split].sum(axis=0),
         seasonal[:split].sum(axis=0),

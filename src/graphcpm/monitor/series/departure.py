@@ -9,16 +9,16 @@ import numpy as np
 from graphcpm.monitor.series import holding
 from graphcpm.monitor.series.causes import Cause, causes_in, ranked, stood_still
 from graphcpm.monitor.series.comparison import Comparison, compare
+from graphcpm.monitor.series.confirmation import CLEAR, Gaps
 from graphcpm.monitor.series.elements import TOTAL_SLOT
 from graphcpm.monitor.series.exceedances import Exceedances, exceedances
 from graphcpm.monitor.series.onset import find_onset
-from graphcpm.monitor.series.state import FIRST_SUM, HISTORY
+from graphcpm.monitor.series.state import FIRST_SUM, SILENCE
 from graphcpm.monitor.series.table import SeriesTable
 from graphcpm.monitor.statistics.dating import Dating
 
 _HALFWAY, _NEARLY = 0.5, 0.8  # of a threshold
-_FEWEST_FOR_MEDIAN = 5  # observations, so that two outliers do not move it
-_SHOWN, _CLEAR = 3.0, 4.5  # standard deviations, over all the graphs since the onset
+_PLAIN = 4.5  # standard deviations, over all the graphs since the onset
 
 
 class Departure(NamedTuple):
@@ -62,11 +62,15 @@ def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float)
     if not abrupt and test > FIRST_SUM:
         holding.absorb(first, slot)
         return None
-    if test >= FIRST_SUM and not first.is_amount and not _median_moved(first, slot, dating.split, index, score):
+    gaps = Gaps(first, slot, dating.split, index, score)
+    if test != SILENCE and gaps.is_return():
+        holding.resume(first, slot, gaps.usual_baseline())
+        return None
+    if gaps.may_be_creep() or (test >= FIRST_SUM and (gaps.is_fading() or gaps.is_carried_by_outliers())):
         return None
     comparisons = {table: compare(table, dating.split, index) for table in tables}
     # Running sums can be misled, as when the load leaps. The graphs since the onset must show the change themselves.
-    if test >= FIRST_SUM and comparisons[first].score[slot] * np.sign(score) < _SHOWN:
+    if test >= FIRST_SUM and first.is_amount and comparisons[first].score[slot] * np.sign(score) < CLEAR:
         holding.absorb(first, slot)
         return None
     moved = {table: _moved(found[table], comparisons[table]) for table in tables}
@@ -78,20 +82,9 @@ def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float)
     return Departure(ranked(causes, comparisons), dating, comparisons, moved)
 
 
-def _median_moved(table: SeriesTable, slot: int, onset: int, index: int, direction: float) -> bool:
-    """A few outliers on one side can carry a running sum. A shift of the level moves the median as well."""
-    first = max(index + 1 - HISTORY, 0)
-    values, seasonal = table.past(np.array([slot]), first, index + 1)
-    before, after = (part[~np.isnan(part)] for part in np.split((values - seasonal)[:, 0], [onset - first]))
-    if not len(before) or len(after) < _FEWEST_FOR_MEDIAN:
-        return False
-    shift = (np.median(after) - np.median(before)) * np.sign(direction)
-    return bool(shift * math.sqrt(len(after)) >= _SHOWN * table.get("deviation", slot))
-
-
 def _moved(found: Exceedances, compared: Comparison) -> np.ndarray:
     """Once the onset is known, less is asked of the other series than of the one that raised the alert."""
-    clear = (compared.score * found.score > 0) & (np.abs(compared.score) >= _CLEAR)
+    clear = (compared.score * found.score > 0) & (np.abs(compared.score) >= _PLAIN)
     moved = (found.margin >= 1) | (clear & (found.margin >= _HALFWAY))
     moved[TOTAL_SLOT] &= found.margin[TOTAL_SLOT] >= _NEARLY  # it would be put before all else
     return moved

@@ -24,6 +24,7 @@ class Exceedances(NamedTuple):
 def exceedances(table: SeriesTable, index: int, log_rarity: float) -> Exceedances:
     scores = np.stack([table.field("score", test) for test in range(TESTS)]).astype(float)
     thresholds = tails.thresholds_by_slot(table.blocks, table.young(index), table.thresholds)[:, : table.count]
+    scores[SILENCE] = -np.abs(scores[SILENCE])  # its sign only chose the threshold
     margins = np.abs(scores) / thresholds * ((table.field("status") == FREE) & (table.field("muted") == 0))
     margins[:SILENCE] *= _beyond_chance(
         table, scores[JUMP], min(log_rarity, math.log(index) + tails.FARTHEST_REACH + 1)

@@ -8,7 +8,7 @@ trust each stage, so one with no rhythm gains no noise from it. Amounts are corr
 import numpy as np
 
 from graphcpm.monitor.compiled import leaf, vector_kernel
-from graphcpm.monitor.series.noise import ONE, TINY, ZERO, f32
+from graphcpm.monitor.series.noise import ONE, TINY, TWO, ZERO, f32
 from graphcpm.monitor.series.state import (
     DAY,
     DAY_LOAD,
@@ -27,13 +27,18 @@ from graphcpm.monitor.series.state import (
 )
 
 _SLIGHT_LOAD = f32(0.02)  # of the usual; below this, the load says nothing about how a night's amounts scale
+# Skewed noise alone gives a profile up to this weight, which would forecast a huge burst again a day or a week later.
+_BY_CHANCE = f32(0.1)
 _SLOW = SUMS - 1
 
 
 @leaf
 def _blend(block: Block, stage: int, lane: int, start: np.float32, proposal: np.float32) -> np.float32:
     block.start[stage, lane], block.step[stage, lane] = start, proposal - start
-    return start + block.weight[stage, lane] * (proposal - start)
+    weight = block.weight[stage, lane]
+    if stage in (DAY, WEEK):
+        weight = min(weight, max(TWO * (weight - _BY_CHANCE), ZERO))
+    return start + weight * (proposal - start)
 
 
 @leaf

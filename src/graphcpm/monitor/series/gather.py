@@ -4,14 +4,12 @@ import numpy as np
 
 from graphcpm.monitor.compiled import kernel, leaf, vector_kernel
 from graphcpm.monitor.series.elements import EDGE, NO_SLOT, NODE, TOTAL_SLOT
-from graphcpm.monitor.series.state import COVERED, FREE, LANES, LOAD, SCHEDULED
+from graphcpm.monitor.series.load import relative_load
+from graphcpm.monitor.series.state import COVERED, FREE, LANES, SCHEDULED
 
 f32 = np.float32
 _LARGEST = 1e15
-_FEWEST_FOR_LOAD = 4.0
-_SATURATION = 20.0  # units of an amount, above which an edge says little more about the load
-_LOAD_ROUNDS = 24  # at most; a few will do unless an edge floods
-_LEAST_VOTE = f32(0.05)
+_BUSY = 50.0  # units; an empty graph where fewer were expected may be a quiet one
 _KNOWN_LEVEL = 3  # observations
 
 
@@ -37,43 +35,6 @@ def _add_to_aggregates(blocks: np.ndarray, source: int, target: int, value: floa
 
 
 @leaf
-def _common_load(blocks: np.ndarray, unit: np.float32, young: np.float32) -> np.float32:
-    """What the parts would add up to if each followed the crowd: Huber's estimate, so that none can move it alone."""
-    total = votes = vote_squares = weighted = f32(0)
-    for number in range(len(blocks)):
-        block = blocks[number]
-        for lane in range(LANES):
-            mean = block.mean[lane] * block.is_part[lane]
-            weight = block.is_part[lane] / (mean + f32(_SATURATION) * unit) if block.status[lane] == 0 else f32(0)
-            weight *= max(block.weight[LOAD, lane], _LEAST_VOTE)  # one that does not follow the load says little of it
-            known = (mean > 0) & (block.age[lane] >= young)  # the new edges of a flood must not pass for load
-            block.scratch[lane] = weight = weight if known else f32(0)
-            total += mean if known else f32(0)
-            votes += weight * mean
-            vote_squares += (weight * mean) ** 2
-            weighted += weight * min(block.value[lane], f32(30) * (mean + unit))
-    if votes * votes <= _FEWEST_FOR_LOAD * vote_squares:
-        return total
-    load, width = weighted / votes, f32(1e9)
-    for _ in range(_LOAD_ROUNDS):
-        shift = spread = f32(0)
-        for number in range(len(blocks)):
-            block = blocks[number]
-            for lane in range(LANES):
-                expected = load * block.mean[lane]
-                bound = width * block.mean[lane] + f32(2) * np.sqrt(expected * unit) + unit
-                gap = block.scratch[lane] * min(max(block.value[lane] - expected, -bound), bound)
-                shift += gap
-                spread += abs(gap)
-        narrower = f32(1.5) * spread / votes
-        load = max(load + shift / votes, f32(0))
-        if abs(shift) <= f32(0.003) * load * votes and narrower > f32(0.8) * width:
-            break
-        width = narrower
-    return load * total
-
-
-@leaf
 def _add_up(
     blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, exposures: np.ndarray, weighted: np.ndarray
 ) -> None:
@@ -91,15 +52,21 @@ def _add_up(
 
 
 @vector_kernel
-def gather_amounts(blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, unit: float, young: float) -> float:
+def gather_amounts(
+    blocks: np.ndarray, slots: np.ndarray, values: np.ndarray, unit: float, young: float, usual: float
+) -> float:
     """Every series but the total is judged against the common load, which is returned."""
     _add_up(blocks, slots, values, values, values)
-    load = _common_load(blocks, f32(unit), f32(young))
+    load = f32(usual) * relative_load(blocks, f32(unit), f32(young))
+    # An outage of everything says nothing about single edges, and would spoil what they have learned.
+    total = blocks[0]
+    was_busy = total.forecast[TOTAL_SLOT] >= _BUSY * unit or (total.mean[TOTAL_SLOT] == 0 and young > 0)
+    is_outage = was_busy and load == 0 and total.value[TOTAL_SLOT] == 0
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
-            block.exposure[lane], block.observed[lane] = load, block.in_use[lane]
-    blocks[0].exposure[TOTAL_SLOT] = 0
+            block.exposure[lane], block.observed[lane] = load, f32(0) if is_outage else block.in_use[lane]
+    total.exposure[TOTAL_SLOT], total.observed[TOTAL_SLOT] = 0, 1
     return float(load)
 
 
@@ -113,8 +80,9 @@ def gather_errors(blocks: np.ndarray, slots: np.ndarray, errors: np.ndarray, cal
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
-            usual_errors += block.is_part[lane] * block.mean[lane]
-            usual_calls += block.is_part[lane] * block.mean_exposure[lane]
+            graphs = block.is_part[lane] * min(block.age[lane], 512)  # so that new edges do not move the rate at once
+            usual_errors += graphs * block.mean[lane]
+            usual_calls += graphs * block.mean_exposure[lane]
     weighted, rate = calls.copy(), usual_errors / max(usual_calls, 1e-30)
     for row in range(len(slots)):
         if slots[row, 2] != NO_SLOT:

@@ -11,7 +11,6 @@ from graphcpm.monitor.series.table import VALUE, SeriesTable
 _RUN_FIELDS = ("residual", "last_residual", "last_gap", "waiting_square", "run", "run_sum", "run_peak", "silence")
 _BACKOFF = 2.0  # on the variance
 _TAINTED = 12  # a running sum that is more than this many times as long as the incident has hardly felt it
-_LARGEST_RESCALING = 20.0
 
 
 def hold(table: SeriesTable, slots: np.ndarray, status: float, incident: int, compared: Comparison) -> None:
@@ -38,16 +37,13 @@ def unlearn(table: SeriesTable, moved: np.ndarray, compared: Comparison, onset: 
     for memory in range(SUMS):
         if MEMORIES[memory] <= _TAINTED * (index + 1 - onset):
             table.put("value_sum", slots, table.field("forecast_sum", memory)[slots] * baseline, memory)
-    for name in _RUN_FIELDS:
-        table.put(name, slots, 0)
+    _end_excursions(table, slots)
     for test in range(FIRST_SUM, TESTS):
         table.put("square", slots, table.field("variance", test)[slots], test)
     table.put("observed", slots[table.field("status")[slots] == FREE], 0)
     values, seasonal = table.past(slots, onset, index + 1)
     expected = np.where(np.isnan(values), np.nan, seasonal * baseline if amounts else seasonal + baseline)
     table.history[np.arange(onset, index + 1)[:, None] % HISTORY, VALUE, slots] = expected
-    for test in range(TESTS):
-        table.put("peak", slots, 0, test)
 
 
 def back_off(table: SeriesTable, moved: np.ndarray) -> None:
@@ -61,40 +57,26 @@ def release(table: SeriesTable, slots: np.ndarray) -> None:
     _cover(table)
 
 
-def accept(table: SeriesTable, slots: np.ndarray) -> None:
-    """Make the level at which these series were held their normal one. They keep the shape of their rhythm."""
-    covered = table.field("status") == COVERED
-    change, amounts = table.field("held_value")[slots] / table.field("held_forecast")[slots], table.is_amount
-    # That was against a forecast which had been corrected for the latest graphs. The profiles were not.
-    forecast, seasonal = (table.field(name)[slots] + table.unit for name in ("forecast", "seasonal"))
-    change = change * forecast / seasonal if amounts else change + forecast - seasonal
-    release(table, slots)
-    for memory in range(SUMS):
-        table.put("value_sum", slots, table.field("forecast_sum", memory)[slots] * amounts, memory)
-    alike = (change < _LARGEST_RESCALING) & (change > 1 / _LARGEST_RESCALING) if amounts else np.ones(len(slots), bool)
-    kept, change, move = slots[alike], change[alike], np.multiply if amounts else np.add
-    for name in ("mean", "day", "week", "day_in_hour"):
-        table.put(name, kept, move(table.field(name)[kept], change))
-    for profile in (table.profiles.day, table.profiles.week):
-        for slot, row in profile.rows.items():  # a first visit may have been at either level
-            row[kept] = move(row[kept], change) if profile.visits.get(slot, 0) > 1 else np.nan
-    history = table.history
-    history[:, :, kept] = move(history[:, :, kept], change)
-    table.trend[:, kept] = np.nan
-    if TOTAL_SLOT in slots:
-        table.lasting.sums = []
-    if amounts:
-        table.put("mean_size", kept, table.field("mean_size")[kept] * change)
-    # The noise at the new level may differ, so it is soon learned again.
-    table.put("information", kept, np.minimum(table.field("information")[kept], 8))
-    table.forget(np.concatenate([slots[~alike], np.flatnonzero(covered & (table.field("status") == FREE))]))
-
-
 def absorb(table: SeriesTable, slot: int) -> None:
     """Let the long running sums catch up with a series that has only crept away from them."""
     slots, recent = np.array([slot]), table.get("value_sum", slot, 1) / (table.get("forecast_sum", slot, 1) + 1e-30)
     for memory in range(2, SUMS):
         table.put("value_sum", slots, table.get("forecast_sum", slot, memory) * recent, memory)
+    for test in range(TESTS):
+        table.put("peak", slots, 0, test)
+
+
+def resume(table: SeriesTable, slot: int, baseline: float) -> None:
+    """Make the running sums forget a burst that has passed."""
+    slots = np.array([slot])
+    for memory in range(SUMS):
+        table.put("value_sum", slots, table.get("forecast_sum", slot, memory) * baseline, memory)
+    _end_excursions(table, slots)
+
+
+def _end_excursions(table: SeriesTable, slots: np.ndarray) -> None:
+    for name in _RUN_FIELDS:
+        table.put(name, slots, 0)
     for test in range(TESTS):
         table.put("peak", slots, 0, test)
 

@@ -8,15 +8,17 @@ from graphcpm.monitor.series import holding
 from graphcpm.monitor.series.calendar import Season
 from graphcpm.monitor.series.causes import Cause
 from graphcpm.monitor.series.departure import Departure
+from graphcpm.monitor.series.new_normal import accept
 from graphcpm.monitor.series.panel import Panel
 from graphcpm.monitor.series.progress import Incident, Progress
 from graphcpm.monitor.series.recovery import RECOVERED, follow_held
 from graphcpm.monitor.series.schedule import MOST_EPISODES, Episode, follows_rhythm, repeated_episode
-from graphcpm.monitor.series.state import HELD, HISTORY, SCHEDULED
+from graphcpm.monitor.series.state import FREE, HELD, HISTORY, SCHEDULED
 from graphcpm.monitor.series.table import SeriesTable
 
 _GRACE = 4  # graphs for which the other series of an incident stay held once its lead has recovered
-_REMEMBERED = HISTORY // 2  # graphs for which an incident that has ended can still claim a series that is slow to show
+_SLIGHT = 0.3  # as a logarithm; a total seven times too high or low can put other forecasts this far off
+_MANY, _FEWEST_OF_MANY = 0.3, 16  # of a table's series, which is about where the robust load breaks down
 _CYCLES_TO_LEARN, _LONGEST_LEARNING = 4, 1024  # of a period that was set; graphs
 _DESCRIBED_SERIES = 6  # of an incident, by which its next occurrence is recognised
 
@@ -58,7 +60,7 @@ class Incidents:
         return [] if known else [Began(incident, departure, self._progress.log_evidence)]
 
     def _incident_of(self, departure: Departure) -> Incident | None:
-        """One that began at the same time, or that is open and blames the same node."""
+        """One that began at the same time, that is open and blames the same node, or that upsets the forecasts."""
         onset, node = departure.dating.split, departure.causes[0].node
         slack = 2 + (self._index - onset) // 6
         for incident in reversed(self._progress.incidents):
@@ -66,7 +68,22 @@ class Incidents:
                 return incident
             if incident.ended is None and not incident.scheduled and node == incident.node:
                 return incident
+            if self._upsets(incident, departure):
+                return incident
         return None
+
+    def _upsets(self, incident: Incident, departure: Departure) -> bool:
+        """Forecasts rest on the load. That is less exact when the total is far off, and wrong when many parts are."""
+        table = self._panel.tables.get((incident.on_nodes, incident.attribute))
+        if not table or table.quantity.scale != "amount":
+            return False
+        held = ((table.field("status") != FREE) & (table.field("incident") == incident.number)).sum()
+        if held >= max(_MANY * table.count, _FEWEST_OF_MANY) and not incident.scheduled:
+            return True
+        slight = _SLIGHT * max(abs(next(iter(incident.episode.sizes.values()))) / 2, 1)
+        return incident.node is None and all(
+            one.table.quantity.scale != "linear" and abs(departure.size_of(one)) < slight for one in departure.causes
+        )
 
     def _open(self, departure: Departure) -> Incident:
         progress, calendar, index = self._progress, self._panel.calendar, self._index
@@ -117,10 +134,13 @@ class Incidents:
                 incident.ended, incident.deadline = index, index + _GRACE
                 overran = incident.scheduled and index < incident.onset + self._longest
                 for table in tables:
-                    (holding.release if overran else holding.accept)(table, _members(table, incident))
+                    if overran:
+                        holding.release(table, _members(table, incident))
+                    else:
+                        accept(table, _members(table, incident), index)
                 news.append(Ended(incident, None))
         self._progress.incidents = [
-            one for one in self._progress.incidents if one.ended is None or index < one.ended + _REMEMBERED
+            one for one in self._progress.incidents if one.ended is None or index < one.deadline
         ]
         return news
 

@@ -5,7 +5,15 @@ import numpy as np
 from graphcpm.monitor.compiled import leaf, vector_kernel
 from graphcpm.monitor.series.forecast import profiled
 from graphcpm.monitor.series.noise import ONE, TINY, TWO, ZERO, f32
-from graphcpm.monitor.series.scoring import CLIP, DECAYS, FEWEST_ROWS, LONGEST_RUN, is_large, run_goes_on
+from graphcpm.monitor.series.scoring import (
+    CLIP,
+    DECAYS,
+    FEWEST_ROWS,
+    LONGEST_RUN,
+    is_large,
+    run_goes_on,
+    share_of_graph,
+)
 from graphcpm.monitor.series.state import (
     DAY,
     ESTABLISHED,
@@ -35,15 +43,15 @@ _MATURE = f32(10)  # observations before which a series knows too little of its 
 
 
 @leaf
-def _choose_what_to_learn(block: Block, mature: np.float32) -> None:
-    """Sets `learned`, the value as the series may learn it, and `learning`, whether it does."""
+def _choose_what_to_learn(block: Block, unit: np.float32, amounts: bool, mature: np.float32) -> None:
+    """Sets `learned`, the value as the series may learn it, and `learning`, how far it does."""
     for lane in range(LANES):
         value, forecast, age, status = block.value[lane], block.forecast[lane], block.age[lane], block.status[lane]
         free = block.observed[lane] if status == 0 else ZERO
         # While a run or a long silence is tested the series learns nothing from it, so that its evidence can add up.
         paused = run_goes_on(block, lane) & (block.run[lane] < LONGEST_RUN) & (age >= mature) & (block.muted[lane] == 0)
         paused |= block.square[SILENCE, lane] > _LONG_SILENCE
-        block.learning[lane] = ZERO if paused else free
+        block.learning[lane] = ZERO if paused else free * share_of_graph(block, lane, unit) if amounts else free
         block.muted[lane] = max(block.muted[lane] - free, ZERO)
         # A value counts as far from the forecast only if the one before it was as far.
         bound, last = CLIP * block.deviation[lane], block.last_gap[lane]
@@ -75,6 +83,8 @@ def _learn_noise(block: Block, unit: np.float32, amounts: bool, mature: np.float
         for lane in range(LANES):
             age = block.age[lane]
             gain = block.learning[lane] * TWO / min(age + TWO, f32(2 * NOISE_MEMORY)) if age > 1 else ZERO
+            # The first graph of a run would make a young level seem to wander, which would then excuse the run.
+            gain = ZERO if is_large(block, lane) & (age >= mature) & (not amounts) else gain
             block.variance[test, lane] += gain * (block.square[test, lane] - block.variance[test, lane])
 
 
@@ -187,7 +197,7 @@ def learn(blocks: np.ndarray, shared: np.ndarray, amounts: bool, short_days: boo
     mature = TWO if amounts and shared[ESTABLISHED] else _MATURE
     for number in range(len(blocks)):
         block = blocks[number]
-        _choose_what_to_learn(block, mature)
+        _choose_what_to_learn(block, unit, amounts, mature)
         _follow_runs(block)
         _learn_noise(block, unit, amounts, mature)
         _learn_weights(block, unit, amounts)

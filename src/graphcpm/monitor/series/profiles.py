@@ -20,12 +20,12 @@ def _turn(blocks: np.ndarray, weekly: bool, ended: np.ndarray, gain: float, begu
             (block.week_sum, block.week_count, block.week) if weekly else (block.day_sum, block.day_count, block.day)
         )
         for lane in range(LANES):
+            # A slot that was skipped goes on from the one before, or the forecast would drop to the mean for a moment.
+            current[lane] = new[lane] if new[lane] == new[lane] else old[lane]
             mean = sums[lane] / counts[lane]
             learned = old[lane] + f32(gain) * (mean - old[lane]) if old[lane] == old[lane] else mean
             old[lane] = learned if counts[lane] > 0 else old[lane]
             sums[lane] = counts[lane] = 0
-        for lane in range(LANES):
-            current[lane] = new[lane]
 
 
 @dataclass
@@ -62,13 +62,9 @@ class Profile:
             self.load_sum, self.load_count = self.load_sum + load, self.load_count + 1
         return self.loads.get(self.slot, load)
 
-    def movement(self, series: int, since: int, value_then: float) -> float:
-        """How far a series was foretold to move from that slot to this one. Infinite if that slot was new."""
-        if (
-            since in (self.slot, NO_SEASON)
-            or self.slot not in self.rows
-            or np.isnan(now := self.rows[self.slot][series])
-        ):
+    def movement(self, series: int, since: int, value_then: float, now: float) -> float:
+        """How far a series was foretold to move from that slot to its profile `now`. Infinite if that slot was new."""
+        if since in (self.slot, NO_SEASON) or self.slot not in self.rows or np.isnan(now):
             return 0.0
         if (visits := self.visits.get(since, 0)) < 2:
             return np.inf

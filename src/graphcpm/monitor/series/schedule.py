@@ -69,11 +69,16 @@ def follows_rhythm(cause: Cause, onset: int, before: Season) -> bool:
         (DAY_STAGE, table.profiles.day) if math.isnan(table.get("week", slot)) else (WEEK_STAGE, table.profiles.week)
     )
     without = table.get("start", slot, stage)
-    rivals = [without + table.get("step", slot, stage)] + [without] * (profile.visits.get(profile.slot, 0) <= _NEW)
+    is_new = profile.visits.get(profile.slot, 0) <= _NEW
+    rivals = [without + table.get("step", slot, stage)] + [without] * is_new
     rivals += [rival + forecast - table.get("seasonal", slot) for rival in rivals]  # as the latest graphs correct it
     gap = abs(value - forecast)
     then, profiles = float(table.history[(onset - 1) % HISTORY, VALUE, slot]), table.profiles
-    moved = max(profiles.day.movement(slot, before.day, then), profiles.week.movement(slot, before.week, then))
+    rivals += [then] * is_new  # a total has no forecast worth the name without its profile
+    moved = max(
+        profiles.day.movement(slot, before.day, then, table.get("day", slot)),
+        profiles.week.movement(slot, before.week, then, table.get("week", slot)),
+    )
     if gap < CLIP * table.get("deviation", slot) or moved < _NEAR * gap:
         return False
     return min(abs(value - rival) for rival in rivals) <= _NEAR * gap

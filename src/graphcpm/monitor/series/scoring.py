@@ -12,7 +12,7 @@ The loops over lanes have no branches that the compiler cannot turn into selecti
 
 import numpy as np
 
-from graphcpm.monitor.compiled import kernel, leaf, vector_kernel
+from graphcpm.monitor.compiled import inner, kernel, leaf, vector_kernel
 from graphcpm.monitor.series.forecast import mean_gap
 from graphcpm.monitor.series.noise import (
     HALF,
@@ -34,6 +34,7 @@ from graphcpm.monitor.series.state import (
     FIRST_SUM,
     JUMP,
     LANES,
+    LATEST,
     MEMORIES,
     PRIOR,
     RUN,
@@ -55,8 +56,11 @@ FEWEST_ROWS = f32(1e-3)
 _LARGE = f32(2.5)
 _LARGEST_SQUARE = f32(16)  # variances that one odd value may count for, when the noise is learned
 _LARGEST_SCORE = f32(1e6)
+_HEAVIEST = f32(4)  # usual graphs; about what the busiest hour of a day has
+_PERSISTENT = f32(0.95)  # weight of the latest graphs in a forecast; an autoregression of 0.9 reaches it
 _MOST_SILENCE = f32(5)  # nats from one graph, so that one that is missing is no alert
 _ONE_SIDED = f32(0.5)  # on the nats of a silence, where others have 2: one side of a node often rests by nature
+_MOST_WANDER = f32(4.5)  # the formula that it goes into has a pole at 5
 _FEWEST_SIGHTINGS = f32(48)
 _FEWEST_OBSERVATIONS = f32(6)
 _FREEDOM = f32(1.5)  # degrees for each observation: more than one, since the noise is pooled as well
@@ -88,6 +92,12 @@ def _clipped(block: Block, lane: int) -> np.float32:
 
 
 @leaf
+def share_of_graph(block: Block, lane: int, unit: np.float32) -> np.float32:
+    """How far this graph counts in an amount's sums and means. Under a huge load it would outweigh all the others."""
+    return min(_HEAVIEST * (block.mean[lane] + unit) / (block.seasonal[lane] + TINY), ONE)
+
+
+@leaf
 def _score_jump_and_run(block: Block, lane: int, score: np.float32, freedom: np.float32, known: bool) -> None:
     residual = block.residual[lane] = as_normal(min(max(score, -_LARGEST_SCORE), _LARGEST_SCORE), freedom)
     last, run, wander = block.last_residual[lane], block.run[lane], _wander(block, lane)
@@ -98,6 +108,7 @@ def _score_jump_and_run(block: Block, lane: int, score: np.float32, freedom: np.
     total = block.run_sum[lane] + residual
     rest = total - np.copysign(max(block.run_peak[lane], abs(residual)), total)
     counts = known & run_goes_on(block, lane) & (run >= TWO) & (run < LONGEST_RUN)
+    counts &= block.weight[LATEST, lane] < _PERSISTENT  # otherwise any jump begins a run, which then says no more
     block.score[RUN, lane] = rest / np.sqrt(run * wander) if counts else ZERO
 
 
@@ -106,11 +117,15 @@ def _score_silence(block: Block, lane: int, variance: np.float32, clumping: np.f
     presence, expected = block.presence[lane], block.forecast[lane]
     # A series that comes in clumps is absent far more often than its mean would say.
     by_presence = TWO * presence / (ONE - presence + TINY) * expected / (block.mean[lane] + TINY)
-    wander = max(_wander(block, lane), clumping)  # where series persist, long absences are natural
-    silence = block.silence[lane] + min(expected / variance, by_presence, _MOST_SILENCE) / (wander * wander)
+    # Where series persist, long absences are natural. This is the long-run variance of an autoregression whose
+    # shortest running sum wanders as much.
+    wander = min(max(_wander(block, lane), clumping), _MOST_WANDER)
+    persistence = (f32(5) * wander - ONE) / (f32(5) - wander)
+    silence = block.silence[lane] + min(expected / variance, by_presence, _MOST_SILENCE) / persistence
     silent = (block.value[lane] == 0) & (presence * min(block.age[lane], f32(512)) >= _FEWEST_SIGHTINGS)
     block.square[SILENCE, lane] = silence if silent else ZERO
-    block.score[SILENCE, lane] = -np.sqrt(TWO * silence) if silent else ZERO
+    sign = ONE - TWO * block.is_part[lane]  # see `_score_side`
+    block.score[SILENCE, lane] = sign * np.sqrt(TWO * silence) if silent else ZERO
 
 
 @leaf
@@ -145,8 +160,9 @@ def score_amounts(blocks: np.ndarray, shared: np.ndarray) -> None:
         for test in range(FIRST_SUM, TESTS):
             short, long, decay = test - FIRST_SUM, test - FIRST_SUM + 2, DECAYS[test - FIRST_SUM]
             for lane in range(LANES):
-                total = (ONE - decay) * block.value_sum[short, lane] + _clipped(block, lane)
-                expected = (ONE - decay) * block.forecast_sum[short, lane] + block.seasonal[lane]
+                share = share_of_graph(block, lane, unit)
+                total = (ONE - decay) * block.value_sum[short, lane] + share * _clipped(block, lane)
+                expected = (ONE - decay) * block.forecast_sum[short, lane] + share * block.seasonal[lane]
                 expected *= (block.value_sum[long, lane] + unit) / (block.forecast_sum[long, lane] + unit)
                 gap = np.sqrt(TWO) * deviance(total, expected)  # weights that decay halve the variance of a sum
                 single, own = block.scratch[lane], block.variance[test, lane]
@@ -159,6 +175,15 @@ def score_amounts(blocks: np.ndarray, shared: np.ndarray) -> None:
                 _score_sum(block, test, lane, gap / np.sqrt(variance), decay)
 
 
+@inner
+def _score_side(own: np.float32, other: np.float32) -> np.float32:
+    """A node that is silent on both sides gets a negative score, and on one side a positive one. Their peaks are
+    then pooled apart, so that gaps in the records of one side do not raise the threshold for a node that is down.
+    """
+    alone, both = _ONE_SIDED * own, f32(4) * min(own, other)
+    return np.copysign(np.sqrt(max(alone, both)), alone - both)
+
+
 @kernel
 def join_silences(blocks: np.ndarray, sides: np.ndarray) -> None:
     """A node that is down is silent both in and out. `sides` has a row with the two slots of each node."""
@@ -167,9 +192,8 @@ def join_silences(blocks: np.ndarray, sides: np.ndarray) -> None:
         lane, other_lane = sides[row, 0] % LANES, sides[row, 1] % LANES
         own, others = one.square[SILENCE, lane], other.square[SILENCE, other_lane]
         if (own or others) and one.status[lane] + other.status[other_lane] == 0:
-            both = (f32(4) - _ONE_SIDED) * min(own, others)
-            one.score[SILENCE, lane] = -np.sqrt(_ONE_SIDED * own + both)
-            other.score[SILENCE, other_lane] = -np.sqrt(_ONE_SIDED * others + both)
+            one.score[SILENCE, lane] = _score_side(own, others)
+            other.score[SILENCE, other_lane] = _score_side(others, own)
 
 
 @vector_kernel

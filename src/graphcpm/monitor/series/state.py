@@ -32,6 +32,8 @@ UNIT, PRIOR, DAY_LOAD, SMALLEST, ESTABLISHED, WEEK_LOAD, HOUR_LOAD, LOAD_NOW, ME
   one; and the long-run mean. A table of levels has their logarithms.
 - `CLUMPING` is how much the typical amount wanders, among those that are sometimes absent.
 """
+BASKET, LINK = LOAD_NOW, MEAN_LOAD
+"""A table of amounts has these instead: the sum of its parts' means, and the logarithm of the load's scale."""
 
 
 def _fields(names: str, *shape: int) -> list[tuple[str, str, tuple[int, ...]]]:

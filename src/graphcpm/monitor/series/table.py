@@ -8,6 +8,7 @@ from graphcpm.monitor.compiled import vector_kernel
 from graphcpm.monitor.series import forecast, gather, learning, scoring, tails
 from graphcpm.monitor.series.calendar import Season
 from graphcpm.monitor.series.elements import EDGE, NODE, TOTAL_SLOT, Elements
+from graphcpm.monitor.series.load import usual_load
 from graphcpm.monitor.series.measures import Quantity
 from graphcpm.monitor.series.profiles import Profiles
 from graphcpm.monitor.series.shift import LastingShift
@@ -117,7 +118,8 @@ class SeriesTable:
         if scale != "errors":  # their rhythm is that of the calls
             self.profiles.move_to(season, blocks)
         if scale == "amount":
-            self.load = gather.gather_amounts(blocks, slots, values, self.unit, young)
+            usual = usual_load(blocks, shared, young, index)
+            self.load = gather.gather_amounts(blocks, slots, values, self.unit, young, usual)
             # The load rests on the series' means, and the first graph comes before there are any.
             self.load = self.load if index else self.get("value", TOTAL_SLOT)
             self.profiles.share_loads(self.load, shared)

@@ -23,13 +23,14 @@ FARTHEST_REACH = 4.0
 
 _SURGE_REACH = 2.0  # more, for amounts that rise: the tail of traffic bursts grows heavier the farther it is seen
 _SURGE_HORIZON = 200_000  # graphs that their tail is extended to, however young the stream
-_NODE_SILENCE_REACH = 2.0  # less, since the longest silences of nodes are outages themselves
+_NODE_DOWN_REACH = 2.0  # less, since the longest silences of whole nodes are outages themselves
 _FIRST_SILENCE = 256  # graphs; long absences must have had time to end before their tail is known
 _KNEE = 6.0  # scores above this are compressed
 _GATES = (1.6, 3.4, 2.8, 2.2, 2.2, 2.2)  # for each test, the score above which an excursion begins
 _SPANS = (1.0, 1.0, 2.0, 2.0, 6.0, 18.0)  # for each test, the graphs between two scores that are about independent
 # For each test, its threshold under normal noise, over that of one normal score.
 _NORMAL_FACTORS = (0.8, 1.1, 1.4, 1.0, 1.0, 1.0)
+_NODE_DOWN_FACTOR = 1.2  # less than for an edge, since a node's score counts only its side with less evidence
 _HIGH = 1.5  # above the gate
 _FITTED_PEAKS, _UPPER_SHARE = 24.0, 0.3
 _PRIOR_PEAKS, _PRIOR_SCALE = 6.0, 0.35  # about that of normal noise
@@ -95,6 +96,8 @@ def follow_peaks(
                 if peak and (abs(score) <= _GATES[test] or score * peak < 0):
                     pool = _pool_of(block, lane, slot, test, peak, young)
                     weight = 1 if abs(peak) < _GATES[test] + _HIGH else 2 / max(crowds[0, pool], 2)
+                    if test == SILENCE and peak < 0 and not block.is_part[lane]:
+                        weight = min(weight, 0.5)  # both sides of the node have this peak
                     histograms[pool, min(int(_compressed(abs(peak)) / _BIN_WIDTH), BINS - 1)] += weight
                     block.peak[test, lane] = peak = 0
                 if abs(score) > _GATES[test]:
@@ -148,7 +151,10 @@ def judge(
         if highest[pool] <= 2.5 or (test == SILENCE and seen < _FIRST_SILENCE):
             continue
         nats = log_rarity + np.log((1 if kind == TOTALS else series) / _SPANS[test])
-        floor = normal_threshold(nats) * _NORMAL_FACTORS[test] * (1 + (_YOUTH / seen) ** 2)
+        is_positive = pool // TESTS % 2 == 0
+        is_node_down = test == SILENCE and not is_positive and kind in (NODES, THIN_NODES)
+        factor = _NODE_DOWN_FACTOR if is_node_down else _NORMAL_FACTORS[test]
+        floor = normal_threshold(nats) * factor * (1 + (_YOUTH / seen) ** 2)
         if highest[pool] > (0.5 if test in (JUMP, RUN) else 0.6) * floor:
             peaks = histograms[pool]
             if kind == TOTALS:  # one series has too few peaks of its own
@@ -156,10 +162,10 @@ def judge(
             # A thin series that jumps is judged in the units of its amount, where the tail ends sooner.
             is_thin_jump = test == JUMP and kind in (THIN_PARTS, THIN_NODES)
             farthest = FARTHEST_REACH
-            if surges and pool // TESTS % 2 == 0:
+            if is_node_down:
+                farthest = _NODE_DOWN_REACH
+            elif surges and is_positive and test != SILENCE:
                 farthest = max(farthest + (-1 if is_thin_jump else _SURGE_REACH), np.log(_SURGE_HORIZON / seen))
-            elif test == SILENCE and kind in (NODES, THIN_NODES):
-                farthest = _NODE_SILENCE_REACH
             threshold, scale = fit_tail(peaks, _GATES[test], floor, min(reach, farthest))
             thresholds[pool] = threshold if threshold <= _KNEE else _KNEE * np.exp(threshold / _KNEE - 1)
             best = max(best, (_compressed(highest[pool]) - threshold) / scale)

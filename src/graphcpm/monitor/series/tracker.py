@@ -106,7 +106,7 @@ def _test_total(table: SeriesTable, index: int, log_rarity: float) -> float:
     if index % shift.STEP or table.get("status", TOTAL_SLOT) != FREE:
         return -math.inf
     value, seasonal = np.nansum(table.past(np.array([TOTAL_SLOT]), index + 1 - shift.STEP, index + 1), axis=(1, 2))
-    nats = log_rarity - math.log(4 * shift.STEP)
+    nats = log_rarity - math.log(shift.BLOCK_GRAPHS)
     table.lasting.update(float(value), float(seasonal), table.unit, nats)
     return nats * (table.lasting.margin**2 - 1)
 

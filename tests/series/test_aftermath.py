@@ -1,0 +1,83 @@
+"""A large event on a feed with a daily rhythm pages once, however long it lasts and whatever follows it."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from support.series import Mesh, pages, timed_events
+
+ONSET, LENGTH = 700, 1300
+
+
+def busy_mesh():
+    """Its first edge carries a third of all calls."""
+    random = np.random.default_rng(0)
+    mesh = Mesh(LENGTH, pairs=[(f"app{n % 7}", f"store{n // 5}") for n in range(25)])
+    wander = lfilter([0.03], [1, -0.9], random.normal(size=mesh.rate.shape), axis=0)
+    load = 1.5 * np.sin(np.pi * np.arange(LENGTH) / 288)[:, None] ** 2
+    mesh.rate[:, 0] = 6000
+    mesh.rate *= np.exp(load + wander)
+    return mesh
+
+
+def detections(mesh):
+    return [event["detected"]["index"] for event in pages(timed_events(mesh.graphs(), max_distances=100))]
+
+
+@pytest.mark.parametrize(
+    ("what", "edges", "factor"),
+    [
+        ("rate", 0, 0),
+        ("rate", 0, 4),
+        ("rate", 0, 30),
+        ("rate", slice(None), 3),
+        ("latency", slice(None), 2),
+        ("failing", 0, 50),
+    ],
+)
+def test_a_change_that_stays_pages_once(what, edges, factor):
+    mesh = busy_mesh()
+    getattr(mesh, what)[ONSET:, edges] *= factor
+    assert detections(mesh) == [ONSET + 1]
+
+
+def test_a_large_edge_that_is_new_pages_once():
+    mesh = busy_mesh()
+    mesh.rate[:ONSET, 0] = 0
+    assert detections(mesh) == [ONSET + 1]
+
+
+@pytest.mark.parametrize(("factor", "graphs"), [(0, 72), (0.02, 72), (20, 12)])
+def test_an_outage_or_a_surge_of_everything_pages_once(factor, graphs):
+    mesh = busy_mesh()
+    mesh.rate[ONSET : ONSET + graphs] *= factor
+    assert detections(mesh) == [ONSET + 1]
+
+
+def test_the_return_from_an_outage_that_had_become_normal_pages_once_more():
+    mesh = busy_mesh()
+    mesh.rate[ONSET : ONSET + 300] = 0
+    assert detections(mesh) == [ONSET + 1, ONSET + 301]
+
+
+def test_an_incident_on_the_first_day_leaves_no_hole_in_the_rhythm():
+    mesh = busy_mesh()
+    mesh.rate[150:174, 0] = 0
+    assert detections(mesh) == [151]
+
+
+@pytest.mark.parametrize(("renamed", "most"), [(5, 0), (25, 4)], ids=["one node", "all nodes"])
+def test_nodes_that_are_renamed_raise_no_storm(renamed, most):
+    mesh = busy_mesh()
+    mesh.pairs = mesh.pairs + [(source, target + "-v2") for source, target in mesh.pairs[:renamed]]
+    for name in ("rate", "latency", "failing"):
+        setattr(mesh, name, np.hstack([getattr(mesh, name), getattr(mesh, name)[:, :renamed]]))
+    mesh.rate[ONSET:, :renamed] = mesh.rate[:ONSET, -renamed:] = 0
+    first, *others = detections(mesh)
+    assert first == ONSET + 1 and len(others) <= most
+
+
+def test_a_second_incident_is_reported_while_the_total_is_high():
+    mesh = busy_mesh()
+    mesh.rate[ONSET:] *= 3
+    mesh.latency[ONSET + 50 :, 7] *= 3
+    assert detections(mesh) == [ONSET + 1, ONSET + 51]
