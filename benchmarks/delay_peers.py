@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from river.drift import ADWIN, KSWIN
+from scipy.stats import ks_2samp
 
 from benchmarks.common import ask_peer
 from benchmarks.trials import LONGEST_DELAY, REFERENCE, Curve, Trials, measure
@@ -20,6 +22,7 @@ from graphcpm.monitor.settings import DetectorSettings, GraphSettings
 
 WINDOWS = (3, 6, 12, 25, 50)
 _MOST_COLUMNS = 1000
+_KS_RESULTS: dict[tuple[int, int, int], tuple[float, float]] = {}
 Embed = Callable[[Graph], np.ndarray]
 Vectors = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -85,6 +88,16 @@ def alibi_curves(trials: Trials, vectors: Vectors) -> Iterator[tuple[str, int, C
         yield view, window, _threshold_curve(np.array(along), np.array(changed), window)
 
 
+def _quick_ks_test(one: list[float], other: list[float], method: str) -> tuple[float, float]:
+    """scipy's answer, which takes most of KSWIN's time and depends only on the sizes and the largest gap."""
+    both = np.array(one + other)
+    below, other_below = (np.searchsorted(np.sort(sample), both, side="right") for sample in (one, other))
+    key = len(one), len(other), int(np.abs(below * len(other) - other_below * len(one)).max())
+    if key not in _KS_RESULTS:
+        _KS_RESULTS[key] = ks_2samp(one, other, method=method)
+    return _KS_RESULTS[key]
+
+
 def river_curves(trials: Trials, vectors: Vectors, kind: str) -> Iterator[tuple[str, Curve]]:
     """They take one number: the distance to the first prototype, or to the mean in graphcpm's first view."""
     (paper, paper_branches), (own, own_branches) = list(vectors.values())[:2]
@@ -105,7 +118,9 @@ def river_curves(trials: Trials, vectors: Vectors, kind: str) -> Iterator[tuple[
     for name, (steady, branches) in numbers.items():
         mean, deviation = steady[:REFERENCE].mean(), steady[:REFERENCE].std() or 1.0
         scaled = Trials(((steady - mean) / deviation).tolist(), trials.forks, ((branches - mean) / deviation).tolist())
-        yield name, [measure(make(), alarms, scaled) for make in makers]
+        with patch("scipy.stats.ks_2samp", _quick_ks_test):
+            curve = [measure(make(), alarms, scaled) for make in makers]
+        yield name, curve
 
 
 def dummy_curve() -> Curve:
