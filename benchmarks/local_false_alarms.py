@@ -30,6 +30,14 @@ def _daily(shape: Shape) -> np.ndarray:
     return np.exp(np.sin(2 * np.pi * np.arange(shape[0]) / 288))[:, None]
 
 
+def _wandering_calls(random: np.random.Generator, shape: Shape) -> np.ndarray:
+    shared, own = (
+        _persisting(random.normal(0, 0.1, (shape[0], 1)), 0.97),
+        _persisting(random.normal(0, 0.06, shape), 0.9),
+    )
+    return random.poisson(np.geomspace(0.3, 2000, _EDGES) * _daily(shape) * np.exp(shared + own))
+
+
 NOISES: dict[str, tuple[str, Noise]] = {
     "Normal levels": ("heat", lambda random, shape: random.normal(size=shape)),
     "Student's t, 3 degrees": ("heat", lambda random, shape: random.standard_t(3, shape)),
@@ -44,6 +52,7 @@ NOISES: dict[str, tuple[str, Noise]] = {
         "calls",
         lambda random, shape: random.poisson(np.geomspace(0.02, 500, _EDGES) * _daily(shape)),
     ),
+    "Such calls, whose load and shares wander": ("calls", _wandering_calls),
     "Calls with Pareto bursts of three graphs": (
         "calls",
         lambda random, shape: random.poisson(50 + 50 * _bursts(random, shape)),

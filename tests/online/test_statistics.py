@@ -127,7 +127,7 @@ def test_a_step_is_told_from_a_ramp():
     assert not any(looks_like_step(*np.split(noise + ramp, [80])) for noise in noises)
 
 
-@pytest.mark.parametrize(("persistence", "lowest", "highest"), [(0, 1, 1.3), (0.7, 3, 6.5)])
+@pytest.mark.parametrize(("persistence", "lowest", "highest"), [(0, 1, 1), (0.7, 3, 6.5)])
 def test_the_long_run_variance_follows_persistence(persistence, lowest, highest):
     ratios = [long_run_variance(autoregressive(seed, 256, 1, persistence)[:, 0]) for seed in range(20)]
     assert lowest <= np.median(ratios) <= highest

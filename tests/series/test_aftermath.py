@@ -81,3 +81,17 @@ def test_a_second_incident_is_reported_while_the_total_is_high():
     mesh.rate[ONSET:] *= 3
     mesh.latency[ONSET + 50 :, 7] *= 3
     assert detections(mesh) == [ONSET + 1, ONSET + 51]
+
+
+def test_a_graph_too_small_for_a_common_load_pages_once_for_a_change_that_stays():
+    mesh = Mesh(1500, pairs=[("web", name) for name in ("cart", "search", "ads")])
+    mesh.rate *= np.exp(np.sin(np.pi * np.arange(1500) / 288) ** 2)[:, None]
+    mesh.rate[ONSET:] *= 3
+    assert detections(mesh) == [ONSET + 1]
+
+
+def test_a_sharp_rhythm_of_calls_pages_on_its_first_day_only():
+    for seed in range(3):
+        mesh = Mesh(700, seed, [(f"a{n}", f"b{n}") for n in range(20)])
+        mesh.rate *= np.where(np.arange(700) % 288 < 200, 1, 6)[:, None]
+        assert detections(mesh) == [201]

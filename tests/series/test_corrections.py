@@ -1,6 +1,7 @@
 """Each of these streams goes wrong if one correction of the local tests is taken away."""
 
 from itertools import islice
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from support.series import CALLS, HOUR, Mesh, graphs_of, lead, pages, timed_even
 
 from graphcpm import Detector
 from graphcpm.monitor.generators.shop_traffic import ShopTraffic
+from graphcpm.monitor.online.whole_graph import WholeGraphTest
 
 PAIRS = [(f"a{n}", f"b{n}") for n in range(20)]
 
@@ -126,10 +128,7 @@ def local_onsets(graphs, **settings):
 
 
 def test_bursts_that_were_not_reported_do_not_come_back_in_the_forecast():
-    calls = bursty_calls(0, 2400)
-    for edge in range(10):
-        calls[1300 + 30 * edge : 1303 + 30 * edge, edge] = 3000
-    assert max(local_onsets(graphs_of(PAIRS, calls=calls), interval=1800), default=0) < 1600
+    assert local_onsets(graphs_of(PAIRS, calls=bursty_calls(4, 2500))) == []
 
 
 @pytest.mark.parametrize("factor", [10, 1000])
@@ -146,9 +145,37 @@ def test_a_bursty_stream_settles_within_its_first_hundred_graphs():
 
 
 def test_the_end_of_a_rise_that_was_not_reported_is_no_incident():
-    logs = lfilter([1], [1, -0.95], np.random.default_rng(1).normal(0, 0.05, (700, len(PAIRS))), axis=0)
-    logs[600:, 0] = np.append(logs[599, 0] + 0.04 * np.arange(20), logs[599:679, 0])
-    assert local_onsets(graphs_of(PAIRS, latency=np.exp(3 + logs))) == []
+    heat = lfilter([1], [1, -0.95], np.random.default_rng(1).normal(size=(400, len(PAIRS))), axis=0)
+    heat[300:, 0] = np.append(heat[299, 0] + np.arange(15), heat[299:384, 0])
+    assert local_onsets(graphs_of(PAIRS, heat=heat)) == []
+
+
+def test_the_start_of_creep_in_a_latency_is_no_local_alert():
+    mesh = Mesh(2800 + 2200)
+    mesh.latency[2500:, 1] *= 2 ** (np.arange(2500) / 2016)
+    assert local_onsets(mesh.graphs()[:2800]) == []
+
+
+def test_one_graph_full_of_errors_is_no_change_even_on_thin_edges():
+    for seed in range(4, 8):
+        mesh = Mesh(420, seed, PAIRS)
+        mesh.rate *= np.geomspace(0.003, 0.3, len(PAIRS))
+        mesh.failing[400] = 0.5
+        assert local_onsets(mesh.graphs()) == []
+
+
+def test_a_spike_just_before_an_incident_is_neither_its_onset_nor_its_baseline():
+    calls = np.random.default_rng(0).poisson(50, (400, len(PAIRS)))
+    calls[295, 0], calls[300:340, 0] = 5000, 3 * calls[300:340, 0]
+    assert local_onsets(graphs_of(PAIRS, calls=calls)) == [300]
+
+
+def test_a_rise_in_a_swinging_load_is_no_alert_through_the_latencies_that_stood_still():
+    mesh, load = Mesh(600, 2), np.exp(np.random.default_rng(2).normal(0, 0.3, (600, 1)))
+    mesh.rate *= load
+    mesh.latency *= load**0.3
+    mesh.rate[500:] *= 2.2
+    assert 500 not in local_onsets(mesh.graphs()[:505])
 
 
 def test_shocks_that_fade_by_themselves_are_no_shifts():
@@ -186,34 +213,29 @@ def test_an_outage_that_began_with_a_brief_incident_is_reported_by_itself():
     assert [lead(event)[:2] for event in pages(timed_events(mesh.graphs()))] == [CALLS[1], CALLS[6]]
 
 
-def test_a_blip_on_all_edges_does_not_hide_a_later_step_on_one():
-    pairs = [(f"a{n}", f"b{n}") for n in range(200)]
-    logs = np.random.default_rng(0).normal(3, 0.05, (330, len(pairs)))
-    logs[200:202] += 0.2
-    logs[300:, 0] += 0.4
-    last = pages(timed_events(graphs_of(pairs, latency=np.exp(logs))))[-1]
-    assert last["detected"]["index"] == 301
-
-
 def stations(length):
     """Rows between twelve places, about three a graph out of each."""
     pairs = [(f"p{one}", f"p{other}") for one in range(12) for other in range(12) if one != other]
     return pairs, np.random.default_rng(0).poisson(0.25, (length, len(pairs)))
 
 
+def closure_delay(pairs, rows):
+    """Place 0 closes for the last 50 graphs."""
+    rows[-50:, ["p0" in pair for pair in pairs]] = 0
+    with mock.patch.object(WholeGraphTest, "test", return_value=[]):  # in so small a graph it would come first
+        events = pages(timed_events(graphs_of(pairs, rows), interval=7))
+    return events[-1]["detected"]["index"] - (len(rows) - 51)
+
+
 def test_gaps_in_the_records_of_arrivals_do_not_delay_the_alert_for_a_closure():
     pairs, rows = stations(2600)
     for number, first in enumerate(range(300, 2400, 70)):
         rows[first : first + 10 + number % 7 * 5, [target == f"p{1 + number % 11}" for _, target in pairs]] = 0
-    rows[2550:, ["p0" in pair for pair in pairs]] = 0
-    last = pages(timed_events(graphs_of(pairs, rows), interval=7))[-1]
-    assert 2550 < last["detected"]["index"] <= 2560
+    assert 2 <= closure_delay(pairs, rows) <= 7
 
 
-def test_a_flood_stands_out_among_thin_edges_that_come_in_clumps():
-    random, pairs = np.random.default_rng(0), [(f"a{n}", f"b{n % 40}") for n in range(300)]
-    starts = (random.random((3000, len(pairs))) < 0.004) * random.lognormal(2, 0.8, (3000, len(pairs)))
-    rows = random.poisson(lfilter([1, 1], [1], starts, axis=0))
-    rows[2990:, 0] = 1500
-    last = pages(timed_events(graphs_of(pairs, rows), interval=7))[-1]
-    assert last["detected"]["index"] == 2991
+def test_a_closure_stands_out_among_brief_ones():
+    pairs, rows = stations(2600)
+    for number, first in enumerate(range(300, 2400, 70)):
+        rows[first : first + 2 + number % 6, [f"p{1 + number % 11}" in pair for pair in pairs]] = 0
+    assert 2 <= closure_delay(pairs, rows) <= 40

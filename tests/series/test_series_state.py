@@ -62,7 +62,7 @@ def test_a_pickle_at_any_moment_changes_no_event():
     assert len(events) == 3 and events == timed_events(graphs, 3600, **SETTINGS)
 
 
-@pytest.mark.parametrize("formats", ["1", "2", "2-series-2"])
+@pytest.mark.parametrize("formats", ["1", "2", "2-series-2", "2-series-3"])
 def test_pickled_detectors_of_every_format_go_on(formats):
     """fixtures/make.py says how they were made."""
     detector, drift = pickle.loads(gzip.decompress((FIXTURES / f"detectors-{formats}.pickle.gz").read_bytes()))

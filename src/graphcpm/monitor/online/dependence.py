@@ -75,7 +75,9 @@ def long_run_variance(series: np.ndarray, breaks: Sequence[int] = ()) -> float:
     regimes = np.searchsorted(np.sort(breaks), np.arange(len(series)), side="right")
     gaps = [(ranks[lag:] - ranks[:-lag])[regimes[lag:] == regimes[:-lag]] for lag in range(1, _FITTED_LAGS + 1)]
     near, far = np.split(np.array([gap @ gap / max(len(gap), 1) for gap in gaps]), 2)
-    return max(1 + 2 * float((1 - near / far.mean()).sum()), 1.0) if far.any() else 1.0
+    ratio = 1 + 2 * float((1 - near / far.mean()).sum()) if far.any() else 1.0
+    # Within two standard errors of 1 it counts as 1, so that chance costs no delay.
+    return ratio if ratio > 1 + _FITTED_LAGS / len(series) ** 0.5 else 1.0
 
 
 @vector_kernel

@@ -11,7 +11,7 @@ from graphcpm.monitor.series.state import HISTORY
 from graphcpm.monitor.series.table import SeriesTable
 from graphcpm.monitor.statistics.dating import looks_like_step
 
-CLEAR = 3.0  # standard deviations
+_CLEAR = 3.0  # standard deviations
 _FEWEST_FOR_MEDIAN = 5  # observations, so that two outliers do not move it
 _BLOCK = 12  # observations; longer than a run, so that one burst spoils at most two blocks
 _NEAR = 0.25  # of the way back from a burst
@@ -53,7 +53,7 @@ class Gaps:
         if len(self._after) < 4:
             return False
         early, late = (float(np.median(half)) for half in np.array_split(self._after, 2))
-        return late < _FADED * early and (early - late) * math.sqrt(len(self._after)) / 2 > CLEAR * self._deviation
+        return late < _FADED * early and (early - late) * math.sqrt(len(self._after)) / 2 > _CLEAR * self._deviation
 
     def is_carried_by_outliers(self) -> bool:
         """A shift of a level moves its median as well. An amount may be mostly 0, but one graph is too few."""
@@ -62,7 +62,7 @@ class Gaps:
         if not len(self._before) or len(self._after) < _FEWEST_FOR_MEDIAN:
             return True
         shift = np.median(self._after) - np.median(self._before)
-        return bool(shift * math.sqrt(len(self._after)) < CLEAR * self._deviation)
+        return bool(shift * math.sqrt(len(self._after)) < _CLEAR * self._deviation)
 
     def _usual(self) -> float:
         blocks = len(self._before) // _BLOCK

@@ -9,7 +9,7 @@ import numpy as np
 from graphcpm.monitor.series import holding
 from graphcpm.monitor.series.causes import Cause, causes_in, ranked, stood_still
 from graphcpm.monitor.series.comparison import Comparison, compare
-from graphcpm.monitor.series.confirmation import CLEAR, Gaps
+from graphcpm.monitor.series.confirmation import Gaps
 from graphcpm.monitor.series.elements import TOTAL_SLOT
 from graphcpm.monitor.series.exceedances import Exceedances, exceedances
 from graphcpm.monitor.series.onset import find_onset
@@ -18,7 +18,7 @@ from graphcpm.monitor.series.table import SeriesTable
 from graphcpm.monitor.statistics.dating import Dating
 
 _HALFWAY, _NEARLY = 0.5, 0.8  # of a threshold
-_PLAIN = 4.5  # standard deviations, over all the graphs since the onset
+_CLEAR = 4.5  # standard deviations, over all the graphs since the onset
 
 
 class Departure(NamedTuple):
@@ -69,10 +69,6 @@ def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float)
     if gaps.may_be_creep() or (test >= FIRST_SUM and (gaps.is_fading() or gaps.is_carried_by_outliers())):
         return None
     comparisons = {table: compare(table, dating.split, index) for table in tables}
-    # Running sums can be misled, as when the load leaps. The graphs since the onset must show the change themselves.
-    if test >= FIRST_SUM and first.is_amount and comparisons[first].score[slot] * np.sign(score) < CLEAR:
-        holding.absorb(first, slot)
-        return None
     moved = {table: _moved(found[table], comparisons[table]) for table in tables}
     causes = [cause for table in tables for cause in causes_in(table, comparisons[table], moved[table])]
     # A node or a total that moved only by one edge is judged as that edge, whose kind may have such bursts.
@@ -84,7 +80,7 @@ def find_departure(tables: Sequence[SeriesTable], index: int, log_rarity: float)
 
 def _moved(found: Exceedances, compared: Comparison) -> np.ndarray:
     """Once the onset is known, less is asked of the other series than of the one that raised the alert."""
-    clear = (compared.score * found.score > 0) & (np.abs(compared.score) >= _PLAIN)
+    clear = (compared.score * found.score > 0) & (np.abs(compared.score) >= _CLEAR)
     moved = (found.margin >= 1) | (clear & (found.margin >= _HALFWAY))
     moved[TOTAL_SLOT] &= found.margin[TOTAL_SLOT] >= _NEARLY  # it would be put before all else
     return moved

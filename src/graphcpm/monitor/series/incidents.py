@@ -17,7 +17,7 @@ from graphcpm.monitor.series.state import FREE, HELD, HISTORY, SCHEDULED
 from graphcpm.monitor.series.table import SeriesTable
 
 _GRACE = 4  # graphs for which the other series of an incident stay held once its lead has recovered
-_SLIGHT = 0.3  # as a logarithm; a total seven times too high or low can put other forecasts this far off
+_SLIGHT, _WITH_LOAD = 0.3, 0.25  # as a logarithm, and as a share of the total's: latencies grow about so with load
 _MANY, _FEWEST_OF_MANY = 0.3, 16  # of a table's series, which is about where the robust load breaks down
 _CYCLES_TO_LEARN, _LONGEST_LEARNING = 4, 1024  # of a period that was set; graphs
 _DESCRIBED_SERIES = 6  # of an incident, by which its next occurrence is recognised
@@ -80,7 +80,7 @@ class Incidents:
         held = ((table.field("status") != FREE) & (table.field("incident") == incident.number)).sum()
         if held >= max(_MANY * table.count, _FEWEST_OF_MANY) and not incident.scheduled:
             return True
-        slight = _SLIGHT * max(abs(next(iter(incident.episode.sizes.values()))) / 2, 1)
+        slight = max(_SLIGHT, _WITH_LOAD * abs(next(iter(incident.episode.sizes.values()))))
         return incident.node is None and all(
             one.table.quantity.scale != "linear" and abs(departure.size_of(one)) < slight for one in departure.causes
         )

@@ -4,19 +4,39 @@ import math
 
 import numpy as np
 
-from graphcpm.monitor.compiled import kernel, leaf
+from graphcpm.monitor.compiled import inner, kernel, leaf
 from graphcpm.monitor.series.state import BASKET, LANES, LINK, LOAD
 
 f32 = np.float32
 _FEWEST_FOR_LOAD = 4.0
 _SATURATION = 20.0  # units of an amount, above which an edge says little more about the load
 _LOAD_ROUNDS = 24  # at most; a few will do unless an edge floods
-_LEAST_VOTE = f32(0.05)
+_HELD_VOTE = f32(0.05)  # so that parts in an incident have a say only if few others are left
 _SETTLED = 512  # graphs, the memory of a mean
 _STEADY = f32(0.75)  # share of graphs in which a part is present
 _LEAP = 0.02  # of the basket; learning moves it by less in one graph
 _YOUNG_STREAM = 64  # graphs, before which learning moves it by more
+_FARTHEST = f32(2)  # times; a part that is seen only at night says little about its mean by day
 _LARGEST_LINK = 14.0
+
+
+@inner
+def _align_means(blocks: np.ndarray, settled: np.float32) -> None:
+    """Sets `shift` to each part's mean under one and the same load. One that is young or has paused saw another."""
+    loads = count = f32(0)
+    for number in range(len(blocks)):
+        block = blocks[number]
+        for lane in range(LANES):
+            counts = block.is_part[lane] if block.age[lane] >= settled else f32(0)
+            loads, count = loads + counts * block.mean_exposure[lane], count + counts
+    usual = loads / count if count else f32(0)
+    for number in range(len(blocks)):
+        block = blocks[number]
+        for lane in range(LANES):
+            own = block.mean_exposure[lane]
+            scale = min(max(usual / own, f32(1) / _FARTHEST), _FARTHEST) if (own > 0) & (usual > 0) else f32(1)
+            scale = f32(1) + block.weight[LOAD, lane] * (scale - f32(1))
+            block.shift[lane] = block.mean[lane] * block.is_part[lane] * scale
 
 
 @kernel
@@ -26,10 +46,11 @@ def sum_basket(blocks: np.ndarray, young: float, index: int) -> tuple[float, boo
     A steady part that is new waits until its mean has settled, since it may be larger than all the others.
     """
     total, settled, waiting = f32(0), f32(min(index // 2, _SETTLED)), False
+    _align_means(blocks, settled)
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
-            age, mean = block.age[lane], block.mean[lane] * block.is_part[lane]
+            age, mean = block.age[lane], block.shift[lane]
             is_steady = (mean > 0) & (block.presence[lane] > _STEADY)
             total += mean if age >= (settled if is_steady else young) else f32(0)
             waiting |= is_steady & (age >= young) & (age < settled + f32(2))
@@ -40,8 +61,7 @@ def link(shared: np.ndarray, basket: float) -> None:
     """Keep the load where it is although the basket has changed, as a price index is chain-linked."""
     if basket > 0 and shared[BASKET] > 0:
         scale = float(shared[LINK]) + math.log(float(shared[BASKET]) / basket)
-        shared[LINK] = min(max(scale, -_LARGEST_LINK), _LARGEST_LINK)
-    shared[BASKET] = basket
+        shared[BASKET], shared[LINK] = basket, min(max(scale, -_LARGEST_LINK), _LARGEST_LINK)
 
 
 def usual_load(blocks: np.ndarray, shared: np.ndarray, young: float, index: int) -> float:
@@ -49,21 +69,20 @@ def usual_load(blocks: np.ndarray, shared: np.ndarray, young: float, index: int)
     basket, waiting = sum_basket(blocks, young, index)
     if waiting and index >= _YOUNG_STREAM and abs(basket - shared[BASKET]) > _LEAP * basket > 0:
         link(shared, basket)
-    elif basket or not waiting:
-        shared[BASKET] = basket
+    shared[BASKET] = basket or shared[BASKET]  # while all parts wait, the old basket stands in
     return float(shared[BASKET]) * math.exp(shared[LINK])
 
 
 @leaf
 def relative_load(blocks: np.ndarray, unit: np.float32, young: np.float32) -> np.float32:
-    """By what factor the crowd of parts exceeds its means. 1 if there are too few."""
+    """By what factor the crowd of parts exceeds its means, or 1 if there are too few. Call `usual_load` first."""
     votes = vote_squares = weighted = f32(0)
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
-            mean = block.mean[lane] * block.is_part[lane]
-            weight = block.is_part[lane] / (mean + f32(_SATURATION) * unit) if block.status[lane] == 0 else f32(0)
-            weight *= max(block.weight[LOAD, lane], _LEAST_VOTE)  # one that does not follow the load says little of it
+            mean = block.shift[lane]
+            vote = f32(1) if block.status[lane] == 0 else _HELD_VOTE
+            weight = vote * block.is_part[lane] / (mean + f32(_SATURATION) * unit)
             known = (mean > 0) & (block.age[lane] >= young)  # the new edges of a flood must not pass for load
             block.scratch[lane] = weight = weight if known else f32(0)
             votes += weight * mean
@@ -83,8 +102,8 @@ def _huber_ratio(blocks: np.ndarray, unit: np.float32, load: np.float32, votes: 
         for number in range(len(blocks)):
             block = blocks[number]
             for lane in range(LANES):
-                expected = load * block.mean[lane]
-                bound = width * block.mean[lane] + f32(2) * np.sqrt(expected * unit) + unit
+                expected = load * block.shift[lane]
+                bound = width * block.shift[lane] + f32(2) * np.sqrt(expected * unit) + unit
                 gap = block.scratch[lane] * min(max(block.value[lane] - expected, -bound), bound)
                 shift += gap
                 spread += abs(gap)

@@ -1,16 +1,32 @@
-"""Turns a stored tracker of format 1 into one of format 2. Both are plain MessagePack values."""
+"""Turns a stored tracker of an earlier format into one of the current format. Both are plain MessagePack values."""
 
 from typing import Any
 
 import numpy as np
 
 from graphcpm.monitor.series.calendar import NO_SEASON, WEEK, WEEK_SLOTS, Calendar
-from graphcpm.monitor.series.state import LANES, LOAD, SHARED, STAGES
+from graphcpm.monitor.series.state import LANES, LOAD, SHARED, SILENCE, STAGES, TESTS
+from graphcpm.monitor.series.tails import BINS, NODES
 
 _WEEK_OFFSET = 0.1  # format 1 added this many counts to an amount before it took a relative gap
 
 
-def from_format_1(tracker: dict[str, Any]) -> dict[str, Any]:
+def migrate(tracker: dict[str, Any], version: int) -> dict[str, Any]:
+    for step in (_from_format_1, _from_format_2)[version - 1 :]:
+        tracker = step(tracker)
+    return tracker
+
+
+def _from_format_2(tracker: dict[str, Any]) -> dict[str, Any]:
+    """It pooled the silences of nodes on one side with those on both. Each pool now starts from all of them."""
+    for table in tracker["tables"]:
+        histograms = _floats(table["arrays"]["histograms"]).reshape(-1, 2, TESTS, BINS)
+        histograms[NODES:, 0, SILENCE] = histograms[NODES:, 1, SILENCE]
+        table["arrays"]["histograms"] = histograms.tobytes()
+    return tracker
+
+
+def _from_format_1(tracker: dict[str, Any]) -> dict[str, Any]:
     for table in tracker["tables"]:
         fields, arrays, old = table["fields"], table["arrays"], table["profiles"]
         is_amount = table["quantity"]["scale"] in ("amount", "errors")

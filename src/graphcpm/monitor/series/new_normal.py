@@ -6,7 +6,7 @@ from graphcpm.monitor.series.elements import NO_SLOT, TOTAL_SLOT
 from graphcpm.monitor.series.holding import release
 from graphcpm.monitor.series.load import link, sum_basket
 from graphcpm.monitor.series.state import COVERED, FREE, SUMS, TESTS
-from graphcpm.monitor.series.table import SeriesTable
+from graphcpm.monitor.series.table import RELEARNING, SeriesTable
 
 _PLAIN = 5.0  # standard deviations
 _FARTHEST = 20.0  # times; a series that has moved farther starts again
@@ -62,8 +62,12 @@ def _with_aggregates(
 def _rescale(table: SeriesTable, slots: np.ndarray, change: np.ndarray) -> None:
     amounts = table.is_amount
     move = np.multiply if amounts else np.add
+    # All sums start again as short ones, so that they take up an error in `change` together and none reports it.
+    weight = table.field("forecast_sum", 0)[slots] * (change if amounts else 1)
     for memory in range(SUMS):
-        table.put("value_sum", slots, table.field("forecast_sum", memory)[slots] * amounts, memory)
+        table.put("forecast_sum", slots, weight, memory)
+        table.put("value_sum", slots, weight * amounts, memory)
+    table.put("muted", slots, RELEARNING)
     for name in ("mean", "day", "week", "day_in_hour"):
         table.put(name, slots, move(table.field(name)[slots], change))
     for profile in (table.profiles.day, table.profiles.week):

@@ -10,6 +10,7 @@ from graphcpm.monitor.statistics.dating import Dating, interval_around
 
 _REACH = (16, 24, HISTORY, 32, 64, HISTORY)  # observations that each test's onset is looked for in
 _FEWEST_ON_A_SIDE = 2
+_SPIKE = 6.0  # standard deviations beyond both neighbours
 
 
 class Onset(NamedTuple):
@@ -27,6 +28,9 @@ def find_onset(table: SeriesTable, slot: int, test: int, rose: bool, index: int)
     if len(at) < 2:  # it has only just started again
         return Onset(Dating(index, index, index), False)
     values, seasonal = values[at], seasonal[at]
+    values = np.maximum(
+        seasonal + _without_spikes(values - seasonal, table.get("deviation", slot)), 0 if table.is_amount else -np.inf
+    )
     splits = np.arange(min(_FEWEST_ON_A_SIDE, len(at) - 1), max(len(at) - _FEWEST_ON_A_SIDE, min(len(at) - 1, 2)) + 1)
     if table.is_amount:
         # The forecast of a new series has followed its values, and would explain them away.
@@ -52,6 +56,12 @@ def find_onset(table: SeriesTable, slot: int, test: int, rose: bool, index: int)
     time, mean = at - np.average(at, weights=weights), np.average(rates, weights=weights)
     line = mean + time * (weights @ (time * rates)) / (weights @ time**2 + 1e-300) if len(at) > 3 else rates + 1
     return Onset(dating, bool(weights @ (rates - step) ** 2 <= weights @ (rates - line) ** 2))
+
+
+def _without_spikes(gaps: np.ndarray, deviation: float) -> np.ndarray:
+    """A huge lone value shortly before a change would pass for its onset."""
+    before, after, slack = np.append(gaps[0], gaps[:-1]), np.append(gaps[1:], gaps[-1]), _SPIKE * deviation
+    return np.clip(gaps, np.minimum(before, after) - slack, np.maximum(before, after) + slack)
 
 
 def _x_log_x(rates: np.ndarray) -> np.ndarray:

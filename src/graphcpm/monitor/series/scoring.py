@@ -65,8 +65,6 @@ _FEWEST_SIGHTINGS = f32(48)
 _FEWEST_OBSERVATIONS = f32(6)
 _FREEDOM = f32(1.5)  # degrees for each observation: more than one, since the noise is pooled as well
 _AS_GOOD_AS_KNOWN = f32(1e4)  # degrees of freedom
-# Of the variance of single values. A sum that has not met an odd value yet would seem steadier.
-_STEADIEST_SUM = f32(0.7)
 
 
 @leaf
@@ -115,13 +113,11 @@ def _score_jump_and_run(block: Block, lane: int, score: np.float32, freedom: np.
 @leaf
 def _score_silence(block: Block, lane: int, variance: np.float32, clumping: np.float32) -> None:
     presence, expected = block.presence[lane], block.forecast[lane]
-    # A series that comes in clumps is absent far more often than its mean would say.
-    by_presence = TWO * presence / (ONE - presence + TINY) * expected / (block.mean[lane] + TINY)
     # Where series persist, long absences are natural. This is the long-run variance of an autoregression whose
     # shortest running sum wanders as much.
     wander = min(max(_wander(block, lane), clumping), _MOST_WANDER)
     persistence = (f32(5) * wander - ONE) / (f32(5) - wander)
-    silence = block.silence[lane] + min(expected / variance, by_presence, _MOST_SILENCE) / persistence
+    silence = block.silence[lane] + min(expected / variance, _MOST_SILENCE) / persistence
     silent = (block.value[lane] == 0) & (presence * min(block.age[lane], f32(512)) >= _FEWEST_SIGHTINGS)
     block.square[SILENCE, lane] = silence if silent else ZERO
     sign = ONE - TWO * block.is_part[lane]  # see `_score_side`
@@ -167,7 +163,7 @@ def score_amounts(blocks: np.ndarray, shared: np.ndarray) -> None:
                 gap = np.sqrt(TWO) * deviance(total, expected)  # weights that decay halve the variance of a sum
                 single, own = block.scratch[lane], block.variance[test, lane]
                 usual = with_prior(own, min(block.age[lane] * decay, block.information[lane]), single)
-                usual = as_count(max(usual, _STEADIEST_SUM * single), unit, block.presence[lane])
+                usual = as_count(usual, unit, block.presence[lane])
                 inflation = inflation_of(usual, unit, expected * decay, block.mean_size[lane])
                 square = min(gap * gap / inflation, _LARGEST_SQUARE * usual)
                 block.square[test, lane] = own + min((total + expected) / unit, ONE) * (square - own)
@@ -227,5 +223,5 @@ def score_levels(blocks: np.ndarray, shared: np.ndarray) -> None:
                 gap = (mean - mean_gap(block, long, lane)) * np.sqrt(TWO * count)
                 usual = with_prior(block.variance[test, lane], min(block.age[lane], f32(2048)) * decay, single)
                 block.square[test, lane] = min(gap * gap, _LARGEST_SQUARE * usual)
-                variance = max(usual, _STEADIEST_SUM * single, TWO * count * smallest * smallest)
+                variance = max(usual, TWO * count * smallest * smallest)
                 _score_sum(block, test, lane, gap / np.sqrt(variance), decay)

@@ -8,7 +8,7 @@ import numpy as np
 from graphcpm.monitor.series.calendar import Calendar
 from graphcpm.monitor.series.elements import ELEMENT, Elements
 from graphcpm.monitor.series.measures import Quantity
-from graphcpm.monitor.series.migration import from_format_1
+from graphcpm.monitor.series.migration import migrate
 from graphcpm.monitor.series.panel import Panel
 from graphcpm.monitor.series.profiles import Profiles
 from graphcpm.monitor.series.progress import Progress, Rules
@@ -18,8 +18,8 @@ from graphcpm.monitor.series.table import SeriesTable
 from graphcpm.monitor.series.tracker import Tracker
 from graphcpm.monitor.settings import GraphSettings
 
-SERIES_FORMAT = 2
-_ARRAYS = ("history", "trend", "shared", "histograms", "crowds")
+SERIES_FORMAT = 3
+_ARRAYS = ("history", "trend", "shared", "histograms")
 
 
 class _StoredElements(msgspec.Struct):
@@ -90,7 +90,9 @@ def from_bytes(data: bytes, settings: GraphSettings, limit: int) -> Tracker:
         raise ValueError(f"the format of its series is {version}, and this release reads up to {SERIES_FORMAT}")
     try:
         packed = zlib.decompress(data[1:])
-        stored = _decode(_encode(from_format_1(msgspec.msgpack.decode(packed))) if version == 1 else packed)
+        if version < SERIES_FORMAT:
+            packed = _encode(migrate(msgspec.msgpack.decode(packed), version))
+        stored = _decode(packed)
     except zlib.error as error:
         raise ValueError(f"its series cannot be read: {error}") from None
     panel = Panel(settings, stored.calendar, limit)

@@ -36,7 +36,7 @@ TREND_DAYS = 8
 _ZEROS_BEFORE_NEW = 2  # what is new is taken to have been absent, for so few graphs that it is soon learned
 _FIRST_PEAKS = 10  # graphs before which scores say little
 _ESTABLISHED = 32
-_RELEARNING = 16  # graphs for which a series that starts again raises no alert
+RELEARNING = 16  # graphs for which a series that starts again, or takes a new level, raises no alert
 _FEWEST_ALIKE = 8  # series, for their median to speak for all
 _FORGET_EVERY = 1024
 
@@ -80,7 +80,6 @@ class SeriesTable:
         self.shared[[UNIT, PRIOR]] = self.unit or 1, self.unit
         self.shared[SMALLEST] = scoring.FINEST if quantity.scale == "logarithmic" else 1e-15
         self.histograms = np.zeros((tails.POOLS, tails.BINS), np.float32)
-        self.crowds = np.zeros((2, tails.POOLS))
         self.highest, self.thresholds = np.zeros((2, tails.POOLS))
         self.mean_squares = np.zeros(TESTS - FIRST_SUM)
 
@@ -136,7 +135,7 @@ class SeriesTable:
             scoring.join_silences(blocks, self.elements.sides)
         _remember(blocks, self.history, index)
         if index >= _FIRST_PEAKS:
-            tails.follow_peaks(blocks, young, self.highest, self.histograms, self.crowds, self.mean_squares)
+            tails.follow_peaks(blocks, young, self.highest, self.histograms, self.mean_squares)
 
     def _follow_load(self, load: float, index: int) -> None:
         """A level is forecast to grow as a power of the load, as latencies do. A load of 0 says nothing."""
@@ -205,7 +204,7 @@ class SeriesTable:
         """These series start again from their next value."""
         self._by_field()[slots // LANES, :, slots % LANES] = 0
         self._start(slots)
-        self.put("muted", slots, _RELEARNING)
+        self.put("muted", slots, RELEARNING)
         self.history[:, VALUE, slots] = self.trend[:, slots] = np.nan
         for row in self.profiles.rows:
             row[slots] = np.nan

@@ -24,14 +24,12 @@ FARTHEST_REACH = 4.0
 _SURGE_REACH = 2.0  # more, for amounts that rise: the tail of traffic bursts grows heavier the farther it is seen
 _SURGE_HORIZON = 200_000  # graphs that their tail is extended to, however young the stream
 _NODE_DOWN_REACH = 2.0  # less, since the longest silences of whole nodes are outages themselves
-_FIRST_SILENCE = 256  # graphs; long absences must have had time to end before their tail is known
 _KNEE = 6.0  # scores above this are compressed
 _GATES = (1.6, 3.4, 2.8, 2.2, 2.2, 2.2)  # for each test, the score above which an excursion begins
 _SPANS = (1.0, 1.0, 2.0, 2.0, 6.0, 18.0)  # for each test, the graphs between two scores that are about independent
 # For each test, its threshold under normal noise, over that of one normal score.
 _NORMAL_FACTORS = (0.8, 1.1, 1.4, 1.0, 1.0, 1.0)
 _NODE_DOWN_FACTOR = 1.2  # less than for an edge, since a node's score counts only its side with less evidence
-_HIGH = 1.5  # above the gate
 _FITTED_PEAKS, _UPPER_SHARE = 24.0, 0.3
 _PRIOR_PEAKS, _PRIOR_SCALE = 6.0, 0.35  # about that of normal noise
 _YOUTH = 22.0  # graphs; a stream as young as this has hardly shown its tails, and its thresholds are doubled
@@ -68,14 +66,14 @@ def thresholds_by_slot(blocks: np.ndarray, young: float, thresholds: np.ndarray)
 
 @vector_kernel
 def follow_peaks(
-    blocks: np.ndarray, young: float, highest: np.ndarray, histograms: np.ndarray, crowds: np.ndarray, means: np.ndarray
+    blocks: np.ndarray, young: float, highest: np.ndarray, histograms: np.ndarray, means: np.ndarray
 ) -> None:
     """Find the highest score of each pool, and count the peak of each excursion that has ended.
 
-    An excursion teaches nothing while it lasts, since it may be the start of an incident. When many series are high
-    at once, which `crowds` remembers, they count as two. `means` gets the parts' mean square score in each sum test.
+    An excursion teaches nothing while it lasts, since it may be the start of an incident. `means` gets the parts'
+    mean square score in each sum test.
     """
-    highest[:], crowds[1], means[:], parts = 0, 0, 0, f32(0)
+    highest[:], means[:], parts = 0, 0, f32(0)
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
@@ -95,20 +93,16 @@ def follow_peaks(
                 slot, score, peak = number * LANES + lane, block.score[test, lane], block.peak[test, lane]
                 if peak and (abs(score) <= _GATES[test] or score * peak < 0):
                     pool = _pool_of(block, lane, slot, test, peak, young)
-                    weight = 1 if abs(peak) < _GATES[test] + _HIGH else 2 / max(crowds[0, pool], 2)
-                    if test == SILENCE and peak < 0 and not block.is_part[lane]:
-                        weight = min(weight, 0.5)  # both sides of the node have this peak
+                    is_shared = test == SILENCE and peak < 0 and not block.is_part[lane]  # by both sides of a node
+                    weight = 0.5 if is_shared else 1.0
                     histograms[pool, min(int(_compressed(abs(peak)) / _BIN_WIDTH), BINS - 1)] += weight
                     block.peak[test, lane] = peak = 0
                 if abs(score) > _GATES[test]:
                     pool = _pool_of(block, lane, slot, test, score, young)
                     highest[pool] = max(highest[pool], abs(score))
                     block.peak[test, lane] = score if abs(score) > abs(peak) else peak
-                    crowds[1, pool] += abs(score) >= _GATES[test] + _HIGH
     for test in range(TESTS - FIRST_SUM):
         means[test] /= max(parts, 1)
-    for pool in range(POOLS):
-        crowds[0, pool] = max(crowds[1, pool], crowds[0, pool] * (1 - 0.2 / _SPANS[pool % TESTS]))
 
 
 @leaf
@@ -148,12 +142,13 @@ def judge(
     best, reach = -np.inf, log_rarity - np.log(MEMORY * (1 - np.exp(-seen / MEMORY)))
     for pool in range(POOLS):
         thresholds[pool], test, kind = np.inf, pool % TESTS, pool // (2 * TESTS)
-        if highest[pool] <= 2.5 or (test == SILENCE and seen < _FIRST_SILENCE):
+        if highest[pool] <= 2.5:
             continue
         nats = log_rarity + np.log((1 if kind == TOTALS else series) / _SPANS[test])
         is_positive = pool // TESTS % 2 == 0
         is_node_down = test == SILENCE and not is_positive and kind in (NODES, THIN_NODES)
         factor = _NODE_DOWN_FACTOR if is_node_down else _NORMAL_FACTORS[test]
+        factor = max(factor, 1.0) if kind == TOTALS else factor  # a total wanders, so two residuals say little more
         floor = normal_threshold(nats) * factor * (1 + (_YOUTH / seen) ** 2)
         if highest[pool] > (0.5 if test in (JUMP, RUN) else 0.6) * floor:
             peaks = histograms[pool]
