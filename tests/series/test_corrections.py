@@ -239,3 +239,23 @@ def test_a_closure_stands_out_among_brief_ones():
     for number, first in enumerate(range(300, 2400, 70)):
         rows[first : first + 2 + number % 6, [f"p{1 + number % 11}" in pair for pair in pairs]] = 0
     assert 2 <= closure_delay(pairs, rows) <= 40
+
+
+def test_a_flood_stands_out_among_thin_edges_that_come_in_clumps():
+    random, pairs = np.random.default_rng(0), [(f"a{n}", f"b{n % 40}") for n in range(300)]
+    shape = (12_000, len(pairs))
+    starts = (random.random(shape) < 0.002) * random.lognormal(2, 0.8, shape)
+    rows = random.poisson(lfilter([1, 1], [1], starts, axis=0))
+    rows[-5:, 0] = 550
+    assert local_onsets(graphs_of(pairs, rows), interval=7)[-1] == len(rows) - 5
+
+
+def test_a_total_that_wanders_is_not_taken_to_jump():
+    steps = np.arange(2400)[:, None]
+    for seed in (14, 24, 28):
+        random = np.random.default_rng(seed)
+        load = 1.5 * np.sin(np.pi * steps / 1440) ** 2 + lfilter(
+            [0.025], [1, -0.97], random.normal(size=steps.shape), 0
+        )
+        calls = random.poisson(np.exp(load) * np.full(len(PAIRS), 1000))
+        assert local_onsets(graphs_of(PAIRS, calls=calls), interval=60) == []
