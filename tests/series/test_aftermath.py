@@ -1,9 +1,14 @@
 """A large event on a feed with a daily rhythm pages once, however long it lasts and whatever follows it."""
 
+import pickle
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 from support.series import Mesh, pages, timed_events
+
+from graphcpm import Detector
 
 ONSET, LENGTH = 700, 1300
 
@@ -95,3 +100,29 @@ def test_a_sharp_rhythm_of_calls_pages_on_its_first_day_only():
         mesh = Mesh(700, seed, [(f"a{n}", f"b{n}") for n in range(20)])
         mesh.rate *= np.where(np.arange(700) % 288 < 200, 1, 6)[:, None]
         assert detections(mesh) == [201]
+
+
+def test_a_stream_is_still_known_to_move_after_a_long_outage():
+    mesh, detector = Mesh(LENGTH), Detector(permutations=19, max_distances=100)
+    mesh.rate *= np.exp(np.sin(np.pi * np.arange(LENGTH) / 288) ** 2)[:, None]
+    mesh.rate[ONSET:] = 0
+    for step, graph in enumerate(mesh.graphs()[: ONSET + 250]):
+        detector.update(graph, 300 * step)
+    assert detector._monitor._memory.moving
+
+
+def test_a_local_alert_does_not_swallow_a_broad_change_that_follows_it():
+    test, located = Detector()._monitor._whole, lambda *dating: SimpleNamespace(dating=dating)
+    test._memory.local_steps = [(82, 92)]
+    assert test._is_known(located(90, 88, 96)) and test._is_known(located(95, 80, 96))
+    assert not test._is_known(located(95, 92, 96))
+
+
+def test_a_restart_around_a_new_normal_changes_nothing():
+    mesh = Mesh(330)
+    mesh.rate[:100, 0], mesh.rate[100:, 1] = 0, 10 * mesh.rate[100:, 1]
+    steady, restarted = (Detector(window=64, permutations=19, max_distances=100) for _ in range(2))
+    for step, graph in enumerate(mesh.graphs()):
+        restarted = pickle.loads(pickle.dumps(restarted)) if step % 7 == 0 else restarted
+        assert restarted.update(graph, 300 * step) == steady.update(graph, 300 * step)
+    assert restarted._monitor.series(force=True) == steady._monitor.series(force=True)

@@ -80,9 +80,10 @@ class WholeGraphTest:
         return events
 
     def _is_known(self, located: Located) -> bool:
-        """Whether the local tests have reported this change already."""
-        _, earliest, latest = located.dating
-        return any(first <= latest and earliest <= last for first, last in self._memory.local_steps)
+        """Whether the local tests have reported this change already. Intervals that merely touch are two changes."""
+        split, earliest, latest = located.dating
+        steps = self._memory.local_steps
+        return any(first <= split <= last or earliest <= (first + last) // 2 <= latest for first, last in steps)
 
     def _is_routine(self, window: Window, located: Located) -> bool:
         """Whether the stream changed at this time of day before. Also remembers this change, for later days."""

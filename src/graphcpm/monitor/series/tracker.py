@@ -23,6 +23,7 @@ from graphcpm.monitor.series.table import SeriesTable
 _WARM_UP = 16
 _POOLS_IN_EFFECT = 16  # the pools share the budget; their tests overlap, so they count as fewer than they are
 _BREADTH_EVERY = 2  # graphs
+_RELEARNED = 512  # graphs, the memory of a mean
 _UNTIMED_DAY = 256  # graphs
 
 
@@ -48,7 +49,9 @@ class Tracker:
             news += self._test(index)
         panel.learn(index)
         if index % 32 == 0 or index < 4 * _WARM_UP:
-            progress.moves_by_itself = any(map(_moves_by_itself, panel.tables.values()))
+            # A total that started again after a long outage has yet to show that it still moves.
+            keeps = progress.moves_by_itself and any(_is_relearning(table, index) for table in panel.tables.values())
+            progress.moves_by_itself = keeps or any(map(_moves_by_itself, panel.tables.values()))
         if index >= progress.next_trend:
             news += self._review(index)
         progress.seen += 1
@@ -109,6 +112,10 @@ def _test_total(table: SeriesTable, index: int, log_rarity: float) -> float:
     nats = log_rarity - math.log(shift.BLOCK_GRAPHS)
     table.lasting.update(float(value), float(seasonal), table.unit, nats)
     return nats * (table.lasting.margin**2 - 1)
+
+
+def _is_relearning(table: SeriesTable, index: int) -> bool:
+    return table.quantity.scale == "amount" and table.get("age", TOTAL_SLOT) < min(index / 4, _RELEARNED)
 
 
 def _moves_by_itself(table: SeriesTable) -> bool:
