@@ -12,10 +12,11 @@ from graphcpm.monitor.series import tails
 from graphcpm.monitor.series.calendar import Calendar, Season
 from graphcpm.monitor.series.causes import Cause
 from graphcpm.monitor.series.elements import EDGE, INCOMING, OUTGOING, TOTAL, Elements
+from graphcpm.monitor.series.load import sum_basket
 from graphcpm.monitor.series.measures import Quantity, quantity_of
 from graphcpm.monitor.series.noise import as_normal, deviance
 from graphcpm.monitor.series.panel import Panel
-from graphcpm.monitor.series.state import FIRST_SUM, JUMP, MEMORIES
+from graphcpm.monitor.series.state import BLOCK, FIRST_SUM, JUMP, LANES, LOAD, MEMORIES
 from graphcpm.monitor.series.table import SeriesTable
 from graphcpm.monitor.settings import GraphSettings
 
@@ -78,6 +79,16 @@ def test_scores_follow_their_plain_definitions(scale):
     scores, plain = np.array(scores), np.array(plain)
     assert np.abs(scores[:, 0] - plain[:, 0]).max() < 0.3
     assert np.abs(scores[:, 1] - plain[:, 1] / plain[:, 1].std()).max() < 0.4
+
+
+def test_the_basket_is_the_sum_of_the_settled_means_under_one_load():
+    random, blocks = np.random.default_rng(0), np.zeros(2, BLOCK)
+    means, loads, ages = (random.uniform(low, high, (2, LANES)) for low, high in ((1, 99), (80, 120), (0, 999)))
+    blocks["mean"], blocks["mean_exposure"], blocks["age"] = means, loads, ages
+    blocks["is_part"] = blocks["presence"] = blocks["weight"][:, LOAD] = 1
+    settled = ages >= 512
+    plain = (means / loads)[settled].sum() * loads[settled].mean()
+    assert sum_basket(blocks, 24.0, 2000) == (pytest.approx(plain, rel=1e-5), True)
 
 
 def histogram_of(peaks):
