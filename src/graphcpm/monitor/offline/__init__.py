@@ -1,1 +1,1 @@
-"""The paper's tests on a whole sequence."""
+"""Offline change-point tests, which see a whole sequence of graphs at once."""

@@ -1,4 +1,4 @@
-"""Decides what "no change" means for a sequence: whether it has a rhythm, and whether its graphs persist."""
+"""Decides what "no change" means for a sequence: whether it is periodic, and whether it is autocorrelated."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,11 +13,11 @@ from graphcpm.monitor.statistics.permutations import centred_kernel
 from graphcpm.monitor.statistics.residuals import residual_distances
 from graphcpm.monitor.statistics.similarity import energy_kernel, quick_bandwidth
 
-# In standard errors. The bar is low: allowing for dependence that is not there costs a little power, while
-# overlooking it costs false changes.
+# In standard errors. It is low because assuming dependence wrongly only costs a little power, while missing it
+# gives false changes.
 _DEPENDENCE_BAR = 2.0
-_PERIOD_ERROR = 0.03  # by which `find_period`, which looks two cycles ahead, may miss a smooth rhythm
-_NEAR_LAGS = 32  # more than an autoregression is fitted to
+_PERIOD_ERROR = 0.03  # relative error of `find_period` on a smooth rhythm, since it looks only two cycles ahead
+_NEAR_LAGS = 32  # covers every lag that the autoregression's fit reads
 
 
 class Assumption(NamedTuple):
@@ -25,7 +25,7 @@ class Assumption(NamedTuple):
 
     period: int | None = None
     coefficients: tuple[tuple[float, ...], ...] = ()
-    """Of an autoregression, for each view. Empty if the graphs are independent."""
+    """The autoregression's coefficients for each view. Empty if the graphs are independent."""
 
     @property
     def lags(self) -> int:
@@ -43,7 +43,7 @@ def without_rhythm(distances: np.ndarray, period: int | None) -> np.ndarray:
 
 
 def detect_period(measured: Measurements) -> int | None:
-    """The longest cycle that the sequence holds three times: a week rather than a day, if weekends differ."""
+    """The longest period that repeats three times in the sequence: a week rather than a day, if weekends differ."""
     _, matrices = measured.stretch_around(0)
     period = None
     while True:
@@ -67,18 +67,17 @@ def _longer_period(distances: np.ndarray, known: int) -> int | None:
 
 
 def _best_period(similarity: np.ndarray, periods: Sequence[int]) -> int:
-    """The one whose phases hold the most similar graphs. An error of one graph adds up over the cycles."""
+    """The period whose same-phase graphs are most similar. It must be exact, since an error grows with each cycle."""
     count = len(similarity)
     means, pairs = lag_means(similarity, count - 1), count - np.arange(count)
     return max(periods, key=lambda period: np.average(means[period::period], weights=pairs[period::period]))
 
 
 class DependenceEstimator:
-    """Judges dependence in every view, and also along the direction of the strongest suspected change.
+    """Estimates serial dependence in every view, and also along the direction of the strongest suspected change.
 
-    That direction matters because one slow component among many fast ones hardly shows in the distances, and yet is
-    where the test finds its false changes. The methods take the suspected changes, which would otherwise pass for
-    dependence.
+    One slow component among many fast ones hardly shows in the distances, yet it causes false changes along its own
+    direction. The methods take the suspected changes as `splits`, since a step would otherwise look like dependence.
     """
 
     def __init__(self, measured: Measurements, period: int | None, strongest: int, view: str) -> None:
@@ -101,14 +100,14 @@ class DependenceEstimator:
     def coefficients(self, splits: Sequence[int]) -> tuple[tuple[float, ...], ...]:
         regimes = np.searchsorted(splits, self._start + np.arange(len(self._matrices[0])), side="right")
         regimes -= regimes[0]
-        # Either way of hiding the changes can underrate dependence: the first if a false change is the one large
-        # move of a single number, the second if false changes are many. So each view gets the more persistent fit.
+        # Both ways of removing the changes can underestimate dependence: the first if a false change is one large move
+        # of a single number, the second if there are many false changes. So each view gets the more persistent fit.
         fits = [
             fit_autoregressions([hide(distances, regimes) for distances in self._matrices])
             for hide in (_without_pairs_across, _without_regime_means)
         ]
         chosen = [max(of_view, key=sum) for of_view in zip(*fits, strict=True)]
-        # The direction was picked for looking slow, so only what is three standard errors sure of it counts.
+        # Choosing this direction biases its persistence upwards, so three standard errors are subtracted.
         (along,) = fit_autoregressions([_without_regime_means(self._along_change, regimes)])
         least = sum(along) - 3 / np.sqrt(len(regimes))
         return tuple((own[0] + max(least - sum(own), 0.0), *own[1:]) for own in chosen)
@@ -135,7 +134,7 @@ def _without_pairs_across(distances: np.ndarray, regimes: np.ndarray) -> np.ndar
 
 
 def _without_regime_means(distances: np.ndarray, regimes: np.ndarray) -> np.ndarray:
-    """This takes out a true step. At a false one it puts a step in, which errs towards more dependence."""
+    """Centres each regime, which removes a true step. At a false change it adds one, and so overstates dependence."""
     products = centred_kernel(distances**2, regimes)
     norms = products.diagonal() / 2
     return np.sqrt(np.maximum(norms[:, None] + norms - products, 0))

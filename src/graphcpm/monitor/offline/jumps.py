@@ -1,12 +1,12 @@
-"""Finds steps so abrupt that no persistence explains them.
+"""Finds steps that are too abrupt to come from autocorrelation.
 
-If graphs persist strongly, a step leaves one large residual and hardly moves the later ones. A permutation test
-cannot tell that from an odd graph, so steps are also judged by their size, which takes an assumption about tails.
+Under strong autocorrelation, a step leaves one large residual and hardly moves the later ones. A permutation test
+cannot tell that from an outlier, so steps are also judged by their size, which needs an assumption about tails.
 """
 
 import numpy as np
 
-_TAIL_INDEX = 3  # moves from graph to graph are assumed to have tails no heavier than Student's t with this freedom
+_TAIL_INDEX = 3  # moves between graphs are assumed no more heavy-tailed than Student's t with these degrees of freedom
 
 
 def find_jumps(distances: np.ndarray, margin: int, alpha: float) -> tuple[list[int], float]:
@@ -14,7 +14,7 @@ def find_jumps(distances: np.ndarray, margin: int, alpha: float) -> tuple[list[i
 
     Under a power-law tail, the k largest moves all exceed r times the next one with chance r^(−k · index) (Rényi
     1953). The k-th such test gets 2^−k of the level. A jump's size is the least distance between the `margin` graphs
-    before it and those after it, so what comes back sooner does not count.
+    before it and those after it, so a spike shorter than `margin` does not count.
     """
     moves = distances.diagonal(1)
     largest_first = np.argsort(-moves, kind="stable")

@@ -21,7 +21,7 @@ from graphcpm.monitor.series.progress import Rules
 from graphcpm.monitor.settings import DEFAULT_WINDOW
 from graphcpm.monitor.statistics.dating import Dating
 
-# Of `alpha`. Their thresholds grow only with the logarithm of the level, so a small share costs them little.
+# The local tests' share of `alpha`. Their thresholds grow only logarithmically, so a small share costs little power.
 _LOCAL_SHARE = 0.1
 _SLACK = 3  # graphs by which two tests may date one change differently
 
@@ -58,7 +58,7 @@ def find_local_changes(
     changed = {"false_alarm_every": count / level, "period": period, "window": DEFAULT_WINDOW, "hindsight": 0}
     geometry = replace(geometry, detector=geometry.detector.model_copy(update=changed))
     window = Window(geometry, Plan(measured.schema, ("identified",)), (), 0, ())
-    rules = Rules(math.log(count / level), longest=DEFAULT_WINDOW * 3 // 4)  # a return needs its onset in the window
+    rules = Rules(math.log(count / level), longest=DEFAULT_WINDOW * 3 // 4)  # a recovery needs its onset in the window
     found: list[LocalChange] = []
     announcer = Announcer(stream, memory, window, lambda event, finding: found.append(LocalChange(event, finding)))
     tests = LocalTests(memory, window, rules, None)

@@ -1,4 +1,4 @@
-"""A whole sequence of graphs, as each of its views sees it."""
+"""The distances and embeddings of a whole sequence of graphs, for each view."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _GRAPHS_PER_LANDMARK = 16
 _LONGEST_STRETCH = 2048  # graphs whose distances μ-CPM holds at once: 17 MB for each view
 
 Progress = Callable[[str, int, int], None]
-"""Gets the name of a stage, the work done, and the work in all."""
+"""Called with the name of a stage, the work done, and the total work."""
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Measurements:
         means_only = geometry.detector.method in POINT_METHODS
         for name in plan.views:
             view = geometry.view(name, 1 if means_only else len(graphs), encode, prototypes)
-            if name == "embedding":  # a scan refuses any change of length, and this fixes it at the first graph's
+            if name == "embedding":  # the first graph sets the length, so that any other length is refused
                 view.push(0, graphs[0], encode)
             if means_only:
                 assert isinstance(view, PointView)
@@ -62,7 +62,7 @@ class Measurements:
             if isinstance(view, PointView):
                 self.points[name] = view.points.T
         if means_only and prototypes and not (geometry.detector.views or geometry.distance):
-            # Alignment distances mostly tell sizes apart. Counts of neighbourhoods see what the graphs are made of.
+            # Alignment distances mostly reflect size, so neighbourhood counts are added to capture structure.
             landmarks = order_blind_sample(graphs, min(len(graphs) // _GRAPHS_PER_LANDMARK + 1, _MOST_LANDMARKS))
             embedding = Dissimilarities(landmarks, StructureView, encode)
             self.points["structure"] = without_self_distances(self._embed(PointView(1, embedding), progress))
@@ -78,7 +78,7 @@ class Measurements:
         return Finding(graphs, split - start, start, self._encoder, view, distances, points, period)
 
     def stretch_around(self, index: int) -> tuple[int, list[np.ndarray]]:
-        """Where a stretch of graphs starts, and each view's distances within it. Only μ-CPM leaves graphs out."""
+        """The start of a range around `index`, and each view's distances in it. Only μ-CPM limits the range."""
         if self.distances:
             return 0, [self.distances[view] for view in self.views]
         start = max(min(index - _LONGEST_STRETCH // 2, len(self.graphs) - _LONGEST_STRETCH), 0)

@@ -27,10 +27,10 @@ _DESCRIBED_REACH = 512
 class DatedChange(NamedTuple):
     candidate: Candidate
     dating: Dating
-    """In indices of the stream."""
+    """Its indices count from the start of the stream."""
     start: int
     stop: int
-    """The change is described from the graphs in this range, which holds no other."""
+    """The change is described from the graphs in this range, which holds no other change."""
     assumption: Assumption = Assumption()
 
     def finding(self, measured: Measurements) -> Finding:
@@ -66,8 +66,10 @@ def date_changes(
 def _date(
     measured: Measurements, statistic: Statistic, assumption: Assumption, margin: int, start: int, split: int, stop: int
 ) -> Dating:
-    """Under dependence there are two datings. The graphs date a sudden change best, but their interval is too narrow,
-    and they are late for a change that takes hold gradually. So their date stands only if the residuals allow it.
+    """Dates a change from the graphs and, under dependence, also from the residuals.
+
+    The graphs date a sudden change best, but give too narrow an interval, and date a gradual change late. So their
+    date is used only if it lies within the residuals' interval.
     """
     datings = []
     for model in dict.fromkeys([Assumption(assumption.period), assumption]):
@@ -122,7 +124,7 @@ class ScanResult:
 
     @cached_property
     def events(self) -> list[Event]:
-        """An event for each change, as the online detector writes them. Worked out on first use."""
+        """An event for each change, as the online detector writes them. Computed on first use."""
         return [event for event, _ in self.described()]
 
     def described(self) -> Iterator[tuple[Event, Finding]]:

@@ -53,7 +53,7 @@ def scan(
         sequence: Graphs, oldest first, in any form that `as_graph` reads.
         method: `mu-cpm` finds one change of the mean, `e-cpm` one of any kind, and `e-divisive` any number.
             `auto` divides as `e-divisive` does, and also uses the statistic of `e-cpm` and one for the spread.
-        alpha: The level, over all splits.
+        alpha: The significance level, over all splits.
         times: One for each graph: a datetime, a date, ISO 8601 text, Unix seconds or None. Default: the records' own.
         stream: The name that events carry.
         graphs: The settings of `[graphs]`.
@@ -61,8 +61,8 @@ def scan(
         embedding: Your own map from a graph to a vector.
         timezone: The zone in which days and weeks are counted.
         margin: The fewest graphs on either side of a change.
-        permutations: How many stand behind a p-value. Default: 999, or 10 / `alpha` if that is more.
-        asymptotic: Take the p-values of `mu-cpm` from its limit law, and do not permute.
+        permutations: The number of permutations for a p-value. Default: 999, or 10 / `alpha` if that is more.
+        asymptotic: Take the p-values of `mu-cpm` from its asymptotic distribution, and do not permute.
         max_graphs: The longest sequence that methods other than `mu-cpm` accept. Their memory grows with its square.
         views: The distances to test. Default: chosen from the graphs.
         prototypes: The dimension of the dissimilarity embedding.
@@ -70,7 +70,7 @@ def scan(
         dependence: `auto` allows for a rhythm and for serial dependence where it finds them. `ignore` runs
             only the paper's exact test.
         local: `auto` also tests each named edge, node and total, under the default `method`, `views` and `dependence`.
-        max_series: The most edges and nodes that are tested singly.
+        max_series: The most edges and nodes that are tested individually.
         min_effect: Leave out changes whose `effect_size` is below this.
         max_distances: The most new graph distances to spend on one event's `graph_domain`.
         unknown: Any other name raises ValueError, which suggests the closest parameter.

@@ -41,7 +41,7 @@ class SplitTest(NamedTuple):
 
 
 def _split_test(segments: Sequence[Segment], draws: int) -> SplitTest:
-    """The given order and the random ones are treated alike, so its rank among them is an exact p-value."""
+    """The observed order is treated like the permutations, so its rank among them gives an exact p-value."""
     ranks = np.array([segment.best_ranks(draws)[1] for segment in segments])
     segment = segments[int(ranks[:, 0].argmax())]
     projection, _ = segment.best_ranks(draws)
@@ -90,7 +90,7 @@ def search(
         return assumption, whole, found
     splits, p_value = dependence.jumps(settings.margin, settings.alpha)
     jumps = [Candidate(split, max(p_value, whole.best.p_value), whole.view, True) for split in splits]
-    # False changes make dependence look weaker than it is, so it is fitted again until no more of them drop out.
+    # False changes make dependence look weaker than it is, so it is refitted until no more changes drop out.
     while found:
         suspected = sorted({candidate.split for candidate in (*found, *jumps)})
         assumption = assumption._replace(coefficients=dependence.coefficients(suspected))
@@ -108,9 +108,7 @@ def _divide(
     progress: Progress,
     known: Sequence[Candidate] = (),
 ) -> tuple[SplitTest, list[Candidate]]:
-    """Splits the sequence at the `known` changes, or else at its most significant one, and then its parts, for as
-    long as the level allows.
-    """
+    """Binary segmentation, until no split is significant. The first cuts are the `known` changes, if there are any."""
     seed, count, margin = seed_of(measured.graphs), len(measured.graphs), settings.margin
     whole = Segment(measured, statistic, assumption, margin, 0, count, seed)
     if settings.asymptotic:

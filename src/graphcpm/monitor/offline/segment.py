@@ -1,4 +1,4 @@
-"""A stretch of the sequence that is tested for one more change."""
+"""A part of the sequence that is tested for one more change."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ _RESOLUTION = 1e4
 def projections(
     measured: Measurements, statistic: Statistic, assumption: Assumption, start: int, stop: int
 ) -> Iterator[Projection]:
-    """Under dependence they hold residuals, which the first `assumption.lags` graphs do not have."""
+    """Under dependence the projections hold residuals, so they omit the first `assumption.lags` graphs."""
     phases = phases_of(np.arange(start + assumption.lags, stop), assumption.period)
     for position, view in enumerate(measured.views):
         coefficients = np.array(assumption.coefficients[position] if assumption.lags else ())
@@ -29,7 +29,7 @@ def projections(
 
 
 def rank_among(peaks: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The rank of values among one projection's peaks. Ranks compare across projections, and size breaks their ties."""
+    """Ranks values among one projection's peaks, so that projections can be compared. Size breaks ties."""
     sizes = (np.maximum(values, peaks.min()) - peaks.mean()) / (peaks.std() or 1.0)
     return np.searchsorted(np.sort(peaks), values) + sizes / (2 + 2 * np.abs(sizes))
 
@@ -81,7 +81,7 @@ class Segment:
     def best_ranks(self, draws: int) -> tuple[int, np.ndarray]:
         """The projection in which the given order ranks highest, and each order's highest rank in any projection.
 
-        Every round of the search asks every segment again, so the answer is kept.
+        Every round of the search asks every segment again, so the result is cached.
         """
         if draws not in self._ranks:
             ranks = np.array([rank_among(peaks, peaks) for peaks in self.draw(draws)])
