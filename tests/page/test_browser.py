@@ -18,6 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 from support.findings import sides
 from support.page import Puppet, calls, get, pipeline_of, play
 
+from graphcpm.adapters.cli.sending import TEST_STREAM
 from graphcpm.adapters.daemon.service import Daemon
 from graphcpm.adapters.page.document import document
 from graphcpm.adapters.page.links import alert_url
@@ -185,6 +186,11 @@ def test_anonymous_graphs_and_plain_numbers(tab, report_url):
     expect(tab.locator(".picture, .star, .matrix")).to_have_count(0)
     tab.goto(f"{report_url}#alert=numbers:61")
     expect(tab.locator("h1")).to_have_text("This alert is not here")
+
+
+def test_the_link_of_a_test_alert_says_what_it_is(tab, report_url):
+    tab.goto(f"{report_url}#alert={TEST_STREAM}:3a2ffd5f")
+    expect(tab.locator("h1")).to_have_text("This was a test alert")
 
 
 def test_names_stay_text_and_every_view_fits_a_phone(tab, report_url):

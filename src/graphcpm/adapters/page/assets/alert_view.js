@@ -18,13 +18,13 @@ function rankedTable({ event, amounts }) {
     const word =
       (entry.measure === "presence" && { rose: "more often", fell: "less often" }[entry.movement]) || entry.movement;
     const movement = el(`span.movement.${markOf(entry.movement)}`, `${SYMBOLS[entry.movement]} ${word}`);
-    const doubt = !entry.clear && el("small", local ? "a part of the first" : "may be noise");
+    const doubt = !entry.clear && el("small", local ? "included in row 1" : "may be noise");
     return el(
       "tr",
       el("td", at + 1),
       el("td", entry.subject.replace(/^the /, ""), " ", movement, doubt),
       amounts[at].map(value),
-      local ? el("td.share", entry.clear && number(Math.abs(entry.score), 2)) : shareCell(entry),
+      local ? el("td.share", entry.clear && deviations(entry.score)) : shareCell(entry),
     );
   });
   const head = el(

@@ -1,6 +1,7 @@
 // Shows the view that the address names, from the report's own data or from the server.
 
 const REFRESH_MILLISECONDS = 2000;
+const TEST_ALERT_PREFIX = "graphcpm-test:";
 const VIEWS = { streams: overview, stream: streamView, alert: alertView };
 const report = JSON.parse(document.getElementById("data").textContent);
 const main = document.querySelector("main");
@@ -33,6 +34,15 @@ async function fromServer({ view, name, data }) {
   return answer?.unchanged ? { ...data, open: answer.open } : answer;
 }
 
+/** `graphcpm check` sends its test alert straight to the sinks, so the daemon never holds it. */
+function missingView(view, name) {
+  const [title, reason] =
+    view === "alert" && name.startsWith(TEST_ALERT_PREFIX)
+      ? ["This was a test alert", "Its link works. That of a real alert shows what changed. "]
+      : [`This ${view} is not here`, "It may be too old to be kept. "];
+  return [el("h1", title), el("p", reason, el("a", { href: "#" }, "See all streams."))];
+}
+
 function redraw() {
   const { view, name, data } = current;
   if (data === undefined) return;
@@ -45,11 +55,7 @@ function redraw() {
     .getElementById("trail")
     .replaceChildren(...[...trail, view === "alert" && el("span", "alert")].filter(Boolean));
   document.title = stream ? `${shorten(stream, 40)} · graphcpm` : "graphcpm";
-  const missing = [
-    el("h1", `This ${view} is not here`),
-    el("p", "It may be too old to be kept. ", el("a", { href: "#" }, "See all streams.")),
-  ];
-  const children = (data ? VIEWS[view](data) : missing).filter(Boolean);
+  const children = (data ? VIEWS[view](data) : missingView(view, name)).filter(Boolean);
 
   // Someone may be typing in the search box, which would lose the caret if it left the page even briefly.
   const focused = document.activeElement;

@@ -157,7 +157,7 @@ function evidenceSection({ trace, threshold, scan }, alerts) {
   );
   const hint = scan
     ? "A peak is a place where the graphs before differ from those after."
-    : "Each step up is ten times less likely by chance.";
+    : "Evidence that is higher by 1 is ten times rarer when nothing changes.";
   const note = el("p.note", `${hint} Drag to zoom; double-click to zoom out.`);
   return el("section", title, timeChart(trace, [line], places, { threshold, ...marks }), key, note);
 }

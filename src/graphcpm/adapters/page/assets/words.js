@@ -19,6 +19,8 @@ const ASSUMPTIONS = {
 };
 
 const odds = (p) => (p < 1e-12 ? "less than once in a trillion" : `about once in ${number(Math.round(1 / p), 2)}`);
+/** A score in standard deviations. Large ones are whole numbers, as in the terminal. */
+const deviations = (score) => (Math.abs(score) < 10 ? number(Math.abs(score), 2) : number(Math.round(Math.abs(score))));
 const probability = (p) => (p > 0 && p < 1e-4 ? p.toExponential(1) : number(p, 2));
 
 const LARGE_FACTOR = 1.8;
@@ -65,7 +67,7 @@ function strength({ event, scan }) {
   if (event.assumption === "forecast")
     return (
       score !== undefined &&
-      `When the alert was raised, it lay ${number(Math.abs(score), 2)} standard deviations from its forecast.`
+      `When the alert was raised, it lay ${deviations(score)} standard deviations from its forecast.`
     );
   const trials = scan ? "recordings" : "graphs";
   return [
