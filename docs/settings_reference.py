@@ -28,6 +28,8 @@ Every command reads the same settings. Each of these overrides the one before:
 After `--set`, write a list or a table as in TOML; a list of names may also be `a,b`. An unknown name is an error
 that suggests the right one. `graphcpm check --config FILE` validates a file, and [config/](../config) has
 commented examples.
+
+A setting in seconds also takes text with a unit, such as `"90s"`, `"5m"` or `"8d"`.
 """
 FIRST = ("detector", "graphs", "input", "scan", "sources", "sinks")
 BOUNDS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
@@ -58,12 +60,10 @@ def meaning_of(field: FieldInfo) -> str:
     text = field.description or ""
     if not all(choice in text for choice in choices):
         text += f" One of {', '.join(choices)}."
-    bounds = [
-        f"{word} {getattr(rule, name):,.10g}"
-        for name, word in BOUNDS.items()
-        for rule in field.metadata
-        if hasattr(rule, name)
-    ]
+    limits = {name: getattr(rule, name) for name in BOUNDS for rule in field.metadata if hasattr(rule, name)}
+    if "ge" in limits:  # a field's own minimum is stricter than that of its type
+        limits.pop("gt", None)
+    bounds = [f"{BOUNDS[name]} {limit:,.10g}" for name, limit in limits.items()]
     return (text + (f" Range: {', '.join(bounds)}." if bounds else "")).replace("|", "\\|")
 
 
