@@ -11,7 +11,7 @@ alerting:
         - targets: ["127.0.0.1:9093"]
 
 scrape_configs:
-  # One job for each daemon or cluster: the rules take equal stream names within a job for the same stream.
+  # One job for each daemon or cluster: within a job, the rules treat streams of the same name as one.
   - job_name: graphcpm
     # authorization: {credentials_file: /etc/prometheus/graphcpm-token}
     static_configs:

@@ -20,14 +20,14 @@ tests:
         exp_alerts:
           - &db
             exp_labels: {job: graphcpm, stream: shop, culprit: db, severity: warning}
-            exp_annotations: {summary: "The process behind stream shop has changed at db."}
+            exp_annotations: {summary: "Stream shop has changed. Look at db first."}
       - {eval_time: 39m, alertname: GraphChange, exp_alerts: [*db]}
       - eval_time: 41m
         alertname: GraphChange
         exp_alerts:
           - *db
           - exp_labels: {job: graphcpm, stream: shop, severity: warning}
-            exp_annotations: {summary: "The process behind stream shop has changed."}
+            exp_annotations: {summary: "Stream shop has changed."}
       - {eval_time: 43m, alertname: GraphChange, exp_alerts: [*db]}
       - {eval_time: 45m, alertname: GraphChange, exp_alerts: []}
 
@@ -66,7 +66,7 @@ tests:
         alertname: GraphChange
         exp_alerts: &changed
           - exp_labels: {job: graphcpm, stream: shop, severity: warning}
-            exp_annotations: {summary: "The process behind stream shop has changed."}
+            exp_annotations: {summary: "Stream shop has changed."}
       - {eval_time: 24m, alertname: GraphChange, exp_alerts: *changed}
       - {eval_time: 25m, alertname: GraphChange, exp_alerts: []}
 
@@ -329,7 +329,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: graphcpm, instance: a, sink: webhook, severity: critical}
             exp_annotations:
-              summary: "Sink webhook has undelivered events. Mend the cause, and run graphcpm check --resend."
+              summary: "Sink webhook has undelivered events. Fix the cause, and run graphcpm check --resend."
       - {eval_time: 27m, alertname: GraphcpmEventsSetAside, exp_alerts: []}
 
   - name: a refused reload, a start that never ends, and repeated restarts

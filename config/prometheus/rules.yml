@@ -5,7 +5,7 @@ groups:
     rules:
       - alert: GraphChange
         # The three parts:
-        # 1. An open incident, unless the stream has only alerted in the history that it learnt from.
+        # 1. An open incident, unless the stream has only alerted in the history that it learned from.
         # 2. What was firing when the stream's series went missing, for up to 15 minutes.
         # 3. A change that was never seen open, and so cannot be seen to end, for 15 minutes.
         expr: |
@@ -23,7 +23,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "The process behind stream {{ $labels.stream }} has changed{{ with $labels.culprit }} at {{ . }}{{ end }}."
+          summary: "Stream {{ $labels.stream }} has changed.{{ with $labels.culprit }} Look at {{ . }} first.{{ end }}"
 
       - alert: GraphStreamSilent
         # Raise the 1800 seconds above the longest normal pause between two graphs.
@@ -152,7 +152,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "Sink {{ $labels.sink }} has undelivered events. Mend the cause, and run graphcpm check --resend."
+          summary: "Sink {{ $labels.sink }} has undelivered events. Fix the cause, and run graphcpm check --resend."
 
       - alert: GraphcpmCheckpointFailing
         expr: increase(graphcpm_checkpoint_failures_total[2m]) > 0
@@ -180,7 +180,7 @@ groups:
           summary: "{{ $labels.instance }} is not ready; /-/ready says why."
 
       - alert: GraphcpmRestarting
-        # Restarts that come quickly never let the other rules wait out their time.
+        # Frequent restarts reset the `for` timers of the other rules, which then never fire.
         expr: changes(process_start_time_seconds{job=~"graphcpm.*"}[30m]) > 3
         labels:
           severity: warning
