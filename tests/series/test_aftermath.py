@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 from support.series import Mesh, pages, timed_events
 
 from graphcpm import Detector
+from graphcpm.monitor.generators.service_calls import ServiceCalls
 
 ONSET, LENGTH = 700, 1300
 
@@ -70,15 +71,36 @@ def test_an_incident_on_the_first_day_leaves_no_hole_in_the_rhythm():
     assert detections(mesh) == [151]
 
 
-@pytest.mark.parametrize(("renamed", "most"), [(5, 0), (25, 4)], ids=["one node", "all nodes"])
-def test_nodes_that_are_renamed_raise_no_storm(renamed, most):
+@pytest.mark.parametrize("renamed", [5, 10, 25], ids=["one node", "two nodes", "all nodes"])
+def test_nodes_that_are_renamed_page_once(renamed):
     mesh = busy_mesh()
     mesh.pairs = mesh.pairs + [(source, target + "-v2") for source, target in mesh.pairs[:renamed]]
     for name in ("rate", "latency", "failing"):
         setattr(mesh, name, np.hstack([getattr(mesh, name), getattr(mesh, name)[:, :renamed]]))
     mesh.rate[ONSET:, :renamed] = mesh.rate[:ONSET, -renamed:] = 0
-    first, *others = detections(mesh)
-    assert first == ONSET + 1 and len(others) <= most
+    assert detections(mesh) == [ONSET + 1]
+
+
+def failover():
+    """The vanished call shows a graph after the latency, and the backup is too small to show at all."""
+    feed, detector = ServiceCalls(seed=0), Detector(permutations=19, max_distances=100)
+    for step in range(420):
+        feed.incident = "failover" if 300 <= step < 400 else None
+        yield from detector.update(next(feed), 60 * step)
+
+
+def test_a_backup_route_that_goes_with_its_incident_does_not_page():
+    assert [(event["type"], "reverts" in event) for event in failover()] == [
+        ("change", False),
+        ("revision", False),
+        ("change", True),
+    ]
+
+
+def test_the_revision_lists_what_showed_only_after_the_alert():
+    alert, revision, _ = ([entry["subject"] for entry in event["what_changed"]] for event in failover())
+    assert alert == ["latency_ms on checkout → payments"]
+    assert revision == [*alert, "bytes on payments → bank"]
 
 
 def test_a_second_incident_is_reported_while_the_total_is_high():

@@ -259,3 +259,17 @@ def test_a_total_that_wanders_is_not_taken_to_jump():
         )
         calls = random.poisson(np.exp(load) * np.full(len(PAIRS), 1000))
         assert local_onsets(graphs_of(PAIRS, calls=calls), interval=60) == []
+
+
+def test_moderate_incidents_in_a_young_stream_do_not_raise_its_thresholds():
+    mesh, planted = Mesh(300, pairs=PAIRS), list(range(50, 290, 20))
+    for edge, onset in enumerate(planted):
+        mesh.latency[onset : onset + 4, edge] *= 1.45
+    assert local_onsets(mesh.graphs(), max_distances=100) == planted
+
+
+def test_a_step_shows_on_a_thick_edge_whose_jumps_all_persist():
+    random = np.random.default_rng(0)
+    wander = lfilter([0.03], [1, -0.9], random.normal(size=(620, len(PAIRS))), axis=0)
+    wander[600:, 3] -= 0.4
+    assert local_onsets(graphs_of(PAIRS, calls=random.poisson(2e4 * np.exp(wander)))) == [600]

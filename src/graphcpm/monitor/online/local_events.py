@@ -4,12 +4,14 @@ import math
 
 from graphcpm.monitor.events import Event
 from graphcpm.monitor.explain import phrases
-from graphcpm.monitor.explain.incident import creep_entries, incident_entries, measured_again
+from graphcpm.monitor.explain.incident import Shape, creep_entries, incident_entries, measured_again
+from graphcpm.monitor.explain.movements import MOST_ENTRIES, Entry
 from graphcpm.monitor.explain.summary import sentence
 from graphcpm.monitor.online.announcer import Announcer
 from graphcpm.monitor.online.local_finding import describe_local
 from graphcpm.monitor.online.memory import Memory, OpenIncident
-from graphcpm.monitor.series.incidents import Began, Ended
+from graphcpm.monitor.series.departure import Departure
+from graphcpm.monitor.series.incidents import Began, Ended, Joined
 from graphcpm.monitor.series.recovery import RECOVERED
 from graphcpm.monitor.series.tracker import Crept, News, Tracker
 from graphcpm.monitor.statistics.dating import Dating
@@ -32,6 +34,8 @@ class LocalEvents:
         for one in news:
             if isinstance(one, Began):
                 events += self._began(one)
+            elif isinstance(one, Joined):
+                self._joined(one)
             elif isinstance(one, Ended):
                 events += self._ended(one)
             else:
@@ -52,6 +56,14 @@ class LocalEvents:
         """In indices of the stream, with a graph before it in the window."""
         return Dating(*(max(self._first + index, self._window.first + 1) for index in indices))
 
+    def _entries(self, departure: Departure, split: int) -> tuple[list[Entry], list[Shape]]:
+        window, tracker = self._window, self._tracker
+        graphs = window.graphs(max(split - _PREVIOUS_GRAPHS, window.first), window.stop)
+        return incident_entries(tracker.panel, departure, graphs, window.stop - split, tracker.progress.seen - 1)
+
+    def _incident(self, news: Joined | Ended) -> OpenIncident | None:
+        return next((one for one in self._memory.incidents if one.number == news.incident.number), None)
+
     def _began(self, news: Began) -> list[Event]:
         memory, window, settings = self._memory, self._window, self._window.settings
         dating = self._dated(*news.departure.dating)
@@ -64,10 +76,8 @@ class LocalEvents:
                 if incident.id == last.id and incident.number is None:
                     incident.number = news.incident.number
             return []
-        panel, newer = self._tracker.panel, window.stop - dating.split
-        graphs = window.graphs(max(dating.split - _PREVIOUS_GRAPHS, window.first), window.stop)
-        entries, shapes = incident_entries(panel, news.departure, graphs, newer, self._tracker.progress.seen - 1)
-        finding, fields = describe_local(window, panel, entries, dating.split, window.first, shapes)
+        entries, shapes = self._entries(news.departure, dating.split)
+        finding, fields = describe_local(window, self._tracker.panel, entries, dating.split, window.first, shapes)
         if fields["effect_size"] < settings.min_effect:
             return []
         self._note_step(dating)
@@ -84,6 +94,16 @@ class LocalEvents:
         incident.revision_due = memory.seen + wait if wait else None
         return [event]
 
+    def _joined(self, news: Joined) -> None:
+        """What began with an incident but showed only after its alert is listed in the revision."""
+        incident, dating = self._incident(news), self._dated(*news.departure.dating)
+        if incident and incident.revision_due is not None and abs(dating.split - incident.index) <= _SLACK:
+            listed = {entry["subject"] for entry in incident.entries}
+            entries, _ = self._entries(news.departure, dating.split)
+            # The first entries have taken all the shares.
+            more = [entry | {"share": 0.0} for entry in entries if entry["subject"] not in listed]
+            incident.entries = [*incident.entries, *more][:MOST_ENTRIES]
+
     def _revise(self, incident: OpenIncident) -> Event:
         window, panel, incident.revision_due = self._window, self._tracker.panel, None
         entries = measured_again(panel, incident.entries, window.graphs(incident.index, window.stop))
@@ -97,7 +117,7 @@ class LocalEvents:
 
     def _ended(self, news: Ended) -> list[Event]:
         memory, window, panel = self._memory, self._window, self._tracker.panel
-        incident = next((one for one in memory.incidents if one.number == news.incident.number), None)
+        incident = self._incident(news)
         if news.back_at is None:
             return [self._announcer.new_normal(incident)] if incident else []
         if incident and not incident.entries:  # the window found this change, and will find its end

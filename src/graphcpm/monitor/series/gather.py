@@ -4,12 +4,11 @@ import numpy as np
 
 from graphcpm.monitor.compiled import kernel, leaf, vector_kernel
 from graphcpm.monitor.series.elements import EDGE, NO_SLOT, NODE, TOTAL_SLOT
-from graphcpm.monitor.series.load import relative_load
-from graphcpm.monitor.series.state import COVERED, FREE, LANES, SCHEDULED
+from graphcpm.monitor.series.load import BUSY, relative_load
+from graphcpm.monitor.series.state import COVERED, FREE, LANES, MEAN_MEMORY, SCHEDULED
 
 f32 = np.float32
 _LARGEST = 1e15
-_BUSY = 50.0  # units; an empty graph where fewer were expected may be a quiet one
 _KNOWN_LEVEL = 3  # observations
 
 
@@ -60,7 +59,7 @@ def gather_amounts(
     load = f32(usual) * relative_load(blocks, f32(unit), f32(young))
     # An outage of everything says nothing about single edges, and would spoil what they have learned.
     total = blocks[0]
-    was_busy = total.forecast[TOTAL_SLOT] >= _BUSY * unit or (total.mean[TOTAL_SLOT] == 0 and young > 0)
+    was_busy = total.forecast[TOTAL_SLOT] >= BUSY * unit or (total.mean[TOTAL_SLOT] == 0 and young > 0)
     is_outage = was_busy and load == 0 and total.value[TOTAL_SLOT] == 0
     for number in range(len(blocks)):
         block = blocks[number]
@@ -80,7 +79,8 @@ def gather_errors(blocks: np.ndarray, slots: np.ndarray, errors: np.ndarray, cal
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
-            graphs = block.is_part[lane] * min(block.age[lane], 512)  # so that new edges do not move the rate at once
+            # Weighted by age, so that new edges do not move the rate at once.
+            graphs = block.is_part[lane] * min(block.age[lane], MEAN_MEMORY)
             usual_errors += graphs * block.mean[lane]
             usual_calls += graphs * block.mean_exposure[lane]
     weighted, rate = calls.copy(), usual_errors / max(usual_calls, 1e-30)
@@ -88,7 +88,7 @@ def gather_errors(blocks: np.ndarray, slots: np.ndarray, errors: np.ndarray, cal
         if slots[row, 2] != NO_SLOT:
             number, lane = _at(slots[row, 2])
             block = blocks[number]
-            graphs = min(block.age[lane], 512)
+            graphs = min(block.age[lane], MEAN_MEMORY)
             weighted[row] *= (graphs * block.mean[lane] + 1) / (graphs * block.mean_exposure[lane] * rate + 1)
     _add_up(blocks, slots, errors, calls, weighted)
     for number in range(len(blocks)):

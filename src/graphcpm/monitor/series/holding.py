@@ -10,6 +10,7 @@ from graphcpm.monitor.series.table import VALUE, SeriesTable
 
 _RUN_FIELDS = ("residual", "last_residual", "last_gap", "waiting_square", "run", "run_sum", "run_peak", "silence")
 _BACKOFF = 2.0  # on the variance
+_ONSET_SLACK = 4  # graphs; a new series starts with two, and an onset may be dated two late
 _TAINTED = 12  # a running sum that is more than this many times as long as the incident has hardly felt it
 
 
@@ -57,13 +58,20 @@ def release(table: SeriesTable, slots: np.ndarray) -> None:
     _cover(table)
 
 
+def forget_stand_ins(table: SeriesTable, graphs: int) -> None:
+    """What came with an incident of this length and has gone with it, such as a backup route, is no new incident."""
+    if table.quantity.scale == "amount":
+        age, is_gone = table.field("age"), (table.field("value") == 0) & (table.field("status") == FREE)
+        came_with_it = (age >= graphs / 2) & (age <= graphs + _ONSET_SLACK) & (table.field("presence") > 0.75)
+        table.forget(np.flatnonzero(is_gone & came_with_it))
+
+
 def absorb(table: SeriesTable, slot: int) -> None:
     """Let the long running sums catch up with a series that has only crept away from them."""
     slots, recent = np.array([slot]), table.get("value_sum", slot, 1) / (table.get("forecast_sum", slot, 1) + 1e-30)
     for memory in range(2, SUMS):
         table.put("value_sum", slots, table.get("forecast_sum", slot, memory) * recent, memory)
-    for test in range(TESTS):
-        table.put("peak", slots, 0, test)
+    _drop_peaks(table, slots)
 
 
 def resume(table: SeriesTable, slot: int, baseline: float) -> None:
@@ -77,6 +85,10 @@ def resume(table: SeriesTable, slot: int, baseline: float) -> None:
 def _end_excursions(table: SeriesTable, slots: np.ndarray) -> None:
     for name in _RUN_FIELDS:
         table.put(name, slots, 0)
+    _drop_peaks(table, slots)
+
+
+def _drop_peaks(table: SeriesTable, slots: np.ndarray) -> None:
     for test in range(TESTS):
         table.put("peak", slots, 0, test)
 

@@ -29,6 +29,13 @@ class Began(NamedTuple):
     log_evidence: float
 
 
+class Joined(NamedTuple):
+    """More series have turned out to belong to an incident."""
+
+    incident: Incident
+    departure: Departure
+
+
 class Ended(NamedTuple):
     incident: Incident
     back_at: int | None
@@ -41,7 +48,7 @@ class Incidents:
     def __init__(self, panel: Panel, progress: Progress, longest: int) -> None:
         self._panel, self._progress, self._longest, self._index = panel, progress, longest, progress.seen
 
-    def take(self, departure: Departure) -> list[Began]:
+    def take(self, departure: Departure) -> Began | Joined:
         """Hold the series of a departure, in a new incident or in the one that it belongs to."""
         known, onset = self._incident_of(departure), departure.dating.split
         incident = known or self._open(departure)
@@ -57,7 +64,7 @@ class Incidents:
             holding.unlearn(table, moved, compared, onset, self._index)
             if table.is_amount and not incident.scheduled:
                 holding.back_off(table, moved)
-        return [] if known else [Began(incident, departure, self._progress.log_evidence)]
+        return Joined(known, departure) if known else Began(incident, departure, self._progress.log_evidence)
 
     def _incident_of(self, departure: Departure) -> Incident | None:
         """One that began at the same time, that is open and blames the same node, or that upsets the forecasts."""
@@ -130,6 +137,8 @@ class Incidents:
                 back_at = max(index + 1 - int(lead.get("recovering", slot)), index + 1 - HISTORY)
                 incident.ended, incident.deadline, incident.episode.end = index, index + _GRACE, self._time(back_at)
                 news.append(Ended(incident, back_at))
+                for table in self._panel.tables.values():
+                    holding.forget_stand_ins(table, index - incident.onset)
             elif index >= incident.deadline:
                 incident.ended, incident.deadline = index, index + _GRACE
                 overran = incident.scheduled and index < incident.onset + self._longest

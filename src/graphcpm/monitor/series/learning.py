@@ -21,6 +21,7 @@ from graphcpm.monitor.series.state import (
     JUMP,
     LANES,
     LOAD,
+    MEAN_MEMORY,
     SCHEDULED,
     SILENCE,
     STAGES,
@@ -32,7 +33,7 @@ from graphcpm.monitor.series.state import (
 )
 
 NOISE_MEMORY = 2048
-MEAN_GAIN = f32(1 / 512)
+MEAN_GAIN = f32(1 / MEAN_MEMORY)
 _WEIGHT_GAIN, _SPIKE_GAIN = f32(1 / 1024), f32(1 / NOISE_MEMORY)
 _WEIGHT_PRIOR = f32(8)  # a stage is trusted by half once the squares of its steps add up to this many variances
 _LOAD_PRIOR = f32(64)  # more, since a load that has hardly varied may leap, and a chance weight would leap with it

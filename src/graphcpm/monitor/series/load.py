@@ -5,14 +5,17 @@ import math
 import numpy as np
 
 from graphcpm.monitor.compiled import inner, kernel, leaf
-from graphcpm.monitor.series.state import BASKET, LANES, LINK, LOAD
+from graphcpm.monitor.series.elements import TOTAL_SLOT
+from graphcpm.monitor.series.state import BASKET, LANES, LINK, LOAD, MEAN_MEMORY
 
 f32 = np.float32
+BUSY = 50.0
+"""Units of an amount. An empty graph where fewer were expected may be a quiet one."""
+_REPLACED = f32(0.1)  # of their means, while the total holds up: known parts this low have been replaced
 _FEWEST_FOR_LOAD = 4.0
 _SATURATION = 20.0  # units of an amount, above which an edge says little more about the load
 _LOAD_ROUNDS = 24  # at most; a few will do unless an edge floods
 _HELD_VOTE = f32(0.05)  # so that parts in an incident have a say only if few others are left
-_SETTLED = 512  # graphs, the memory of a mean
 _STEADY = f32(0.75)  # share of graphs in which a part is present
 _LEAP = 0.02  # of the basket; learning moves it by less in one graph
 _YOUNG_STREAM = 64  # graphs, before which learning moves it by more
@@ -45,7 +48,7 @@ def sum_basket(blocks: np.ndarray, young: float, index: int) -> tuple[float, boo
 
     A steady part that is new waits until its mean has settled, since it may be larger than all the others.
     """
-    total, settled, waiting = f32(0), f32(min(index // 2, _SETTLED)), False
+    total, settled, waiting = f32(0), f32(min(index // 2, MEAN_MEMORY)), False
     _align_means(blocks, settled)
     for number in range(len(blocks)):
         block = blocks[number]
@@ -75,8 +78,11 @@ def usual_load(blocks: np.ndarray, shared: np.ndarray, young: float, index: int)
 
 @leaf
 def relative_load(blocks: np.ndarray, unit: np.float32, young: np.float32) -> np.float32:
-    """By what factor the crowd of parts exceeds its means, or 1 if there are too few. Call `usual_load` first."""
-    votes = vote_squares = weighted = f32(0)
+    """By what factor the crowd of parts exceeds its means, or 1 if there are too few. Call `usual_load` first.
+
+    If the traffic has moved to new parts, as when all nodes are renamed, only the total still shows the load.
+    """
+    votes = vote_squares = weighted = steady = f32(0)
     for number in range(len(blocks)):
         block = blocks[number]
         for lane in range(LANES):
@@ -86,11 +92,17 @@ def relative_load(blocks: np.ndarray, unit: np.float32, young: np.float32) -> np
             known = (mean > 0) & (block.age[lane] >= young)  # the new edges of a flood must not pass for load
             block.scratch[lane] = weight = weight if known else f32(0)
             votes += weight * mean
+            steady += mean if block.presence[lane] > _STEADY else f32(0)
             vote_squares += (weight * mean) ** 2
             weighted += weight * min(block.value[lane], f32(30) * (mean + unit))
     if votes * votes <= _FEWEST_FOR_LOAD * vote_squares:
         return f32(1)
-    return _huber_ratio(blocks, unit, weighted / votes, votes)
+    of_crowd, total = _huber_ratio(blocks, unit, weighted / votes, votes), blocks[0]
+    value, mean, expected = total.value[TOTAL_SLOT], total.mean[TOTAL_SLOT], total.forecast[TOTAL_SLOT]
+    of_total = min(value, f32(2) * expected) / (mean + unit)
+    holds_up = expected >= BUSY * unit and f32(2) * value > expected
+    is_gone = f32(2) * steady > mean and of_crowd < _REPLACED * min(of_total, f32(1))  # thin parts may rest by chance
+    return of_total if holds_up and is_gone else of_crowd
 
 
 @leaf

@@ -35,6 +35,7 @@ from graphcpm.monitor.series.state import (
     JUMP,
     LANES,
     LATEST,
+    MEAN_MEMORY,
     MEMORIES,
     PRIOR,
     RUN,
@@ -118,7 +119,7 @@ def _score_silence(block: Block, lane: int, variance: np.float32, clumping: np.f
     wander = min(max(_wander(block, lane), clumping), _MOST_WANDER)
     persistence = (f32(5) * wander - ONE) / (f32(5) - wander)
     silence = block.silence[lane] + min(expected / variance, _MOST_SILENCE) / persistence
-    silent = (block.value[lane] == 0) & (presence * min(block.age[lane], f32(512)) >= _FEWEST_SIGHTINGS)
+    silent = (block.value[lane] == 0) & (presence * min(block.age[lane], f32(MEAN_MEMORY)) >= _FEWEST_SIGHTINGS)
     block.square[SILENCE, lane] = silence if silent else ZERO
     sign = ONE - TWO * block.is_part[lane]  # see `_score_side`
     block.score[SILENCE, lane] = sign * np.sqrt(TWO * silence) if silent else ZERO

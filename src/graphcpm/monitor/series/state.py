@@ -8,6 +8,8 @@ LANES = 64
 """Series in a block. Within a block each field is an array of its own, at a fixed offset."""
 HISTORY = 96
 """Graphs for which each series keeps its values and seasonal forecasts."""
+MEAN_MEMORY = 512
+"""Graphs that a long-run mean remembers."""
 
 STAGES = 5
 LOAD, DAY, WEEK, RECENT, LATEST = range(STAGES)

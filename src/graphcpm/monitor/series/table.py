@@ -36,7 +36,7 @@ TREND_DAYS = 8
 _ZEROS_BEFORE_NEW = 2  # what is new is taken to have been absent, for so few graphs that it is soon learned
 _FIRST_PEAKS = 10  # graphs before which scores say little
 _ESTABLISHED = 32
-RELEARNING = 16  # graphs for which a series that starts again, or takes a new level, raises no alert
+RELEARNING = 16  # graphs for which a series that takes a new level raises no alert
 _FEWEST_ALIKE = 8  # series, for their median to speak for all
 _FORGET_EVERY = 1024
 
@@ -51,12 +51,6 @@ def _remember(blocks: np.ndarray, history: np.ndarray, index: int) -> None:
             values[lane] = value if block.observed[lane] > 0 else np.float32(np.nan)
         for lane in range(LANES):
             seasonal[lane] = block.seasonal[lane]
-
-
-def _median(values: np.ndarray) -> float:
-    """For a few hundred values, `np.median` takes ten times as long."""
-    ordered = np.sort(values)
-    return (float(ordered[(len(ordered) - 1) // 2]) + float(ordered[len(ordered) // 2])) / 2
 
 
 class SeriesTable:
@@ -175,7 +169,7 @@ class SeriesTable:
             presence = self.field("presence")
             if len(varying := np.flatnonzero(alike & (presence > 0.1) & (presence < 0.9))) >= _FEWEST_ALIKE:
                 sums, singles = (self.field("variance", test)[varying] for test in (FIRST_SUM, JUMP))
-                self.shared[CLUMPING] = _median(sums / (singles + 1e-30))
+                self.shared[CLUMPING] = np.median(sums / (singles + 1e-30))
             alike &= presence < 0.5
         if not (self.quantity.scale == "linear" and self.quantity.on_nodes) and len(
             variances := np.sort(self.field("variance", JUMP)[alike])
@@ -204,7 +198,7 @@ class SeriesTable:
         """These series start again from their next value."""
         self._by_field()[slots // LANES, :, slots % LANES] = 0
         self._start(slots)
-        self.put("muted", slots, RELEARNING)
+        self.put("muted", slots, scoring.YOUNG + 2)  # while young they have no say in the load, which may be wrong
         self.history[:, VALUE, slots] = self.trend[:, slots] = np.nan
         for row in self.profiles.rows:
             row[slots] = np.nan

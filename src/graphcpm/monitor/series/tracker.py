@@ -12,18 +12,17 @@ from graphcpm.monitor.series.calendar import DAY, Calendar, usual_interval
 from graphcpm.monitor.series.creep import Creep, find_creep
 from graphcpm.monitor.series.departure import find_departure
 from graphcpm.monitor.series.elements import TOTAL_SLOT
-from graphcpm.monitor.series.incidents import Began, Ended, Incidents
+from graphcpm.monitor.series.incidents import Began, Ended, Incidents, Joined
 from graphcpm.monitor.series.panel import Panel
 from graphcpm.monitor.series.profiles import Profiles
 from graphcpm.monitor.series.progress import Progress, Rules
 from graphcpm.monitor.series.state import DAY as DAY_STAGE
-from graphcpm.monitor.series.state import FREE, HISTORY, RECENT
+from graphcpm.monitor.series.state import FREE, HISTORY, MEAN_MEMORY, RECENT
 from graphcpm.monitor.series.table import SeriesTable
 
 _WARM_UP = 16
 _POOLS_IN_EFFECT = 16  # the pools share the budget; their tests overlap, so they count as fewer than they are
 _BREADTH_EVERY = 2  # graphs
-_RELEARNED = 512  # graphs, the memory of a mean
 _UNTIMED_DAY = 256  # graphs
 
 
@@ -32,7 +31,7 @@ class Crept(NamedTuple):
     graphs: int
 
 
-News = Began | Ended | Crept
+News = Began | Joined | Ended | Crept
 
 
 class Tracker:
@@ -57,7 +56,7 @@ class Tracker:
         progress.seen += 1
         return news
 
-    def _test(self, index: int) -> list[Began]:
+    def _test(self, index: int) -> list[Began | Joined]:
         progress, rarity, best = self.progress, self.rules.log_budget + math.log(_POOLS_IN_EFFECT), -math.inf
         interval = self.panel.calendar.interval
         by_days = (interval or 0) * shift.BLOCK_GRAPHS >= DAY
@@ -74,7 +73,7 @@ class Tracker:
         if not departure:
             progress.log_evidence = 0.0
             return []
-        return Incidents(self.panel, progress, self.rules.longest).take(departure)
+        return [Incidents(self.panel, progress, self.rules.longest).take(departure)]
 
     def _measure_breadth(self) -> None:
         progress, lengths = self.progress, [0]
@@ -115,7 +114,7 @@ def _test_total(table: SeriesTable, index: int, log_rarity: float) -> float:
 
 
 def _is_relearning(table: SeriesTable, index: int) -> bool:
-    return table.quantity.scale == "amount" and table.get("age", TOTAL_SLOT) < min(index / 4, _RELEARNED)
+    return table.quantity.scale == "amount" and table.get("age", TOTAL_SLOT) < min(index / 4, MEAN_MEMORY)
 
 
 def _moves_by_itself(table: SeriesTable) -> bool:

@@ -22,7 +22,7 @@ from graphcpm.monitor.events import rfc3339
 FEWEST_GRAPHS = 16
 """The online test needs these to fit its scales."""
 DIRECTION = "direction"
-_LEVELS_HINT = "Only correlations are watched; --features levels adds each channel's level and spread."
+_LEVELS_HINT = "The level and spread of each channel are not watched; --features levels adds them."
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 _SMALL_TIME = 10**8 * MICROS  # 1973: earlier times are more likely counted from the start of a recording
 _SAMPLED_TIMES = 100_000
