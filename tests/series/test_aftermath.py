@@ -3,6 +3,7 @@
 import pickle
 from types import SimpleNamespace
 
+import msgspec
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -148,3 +149,13 @@ def test_a_restart_around_a_new_normal_changes_nothing():
         restarted = pickle.loads(pickle.dumps(restarted)) if step % 7 == 0 else restarted
         assert restarted.update(graph, 300 * step) == steady.update(graph, 300 * step)
     assert restarted._monitor.series(force=True) == steady._monitor.series(force=True)
+
+
+def test_a_change_that_was_found_late_stays_open_for_a_while():
+    detector, random = Detector(window=64, hindsight=0), np.random.default_rng(0)
+    values = iter(random.normal(size=(200, 3)) + 9 * (np.arange(200) >= 100)[:, None])
+    (alert,) = next(filter(None, map(detector.update, values)))
+    (incident,) = detector._monitor._memory.incidents
+    incident.change = msgspec.structs.replace(incident.change, index=50)
+    (notice,) = next(filter(None, map(detector.update, values)))
+    assert (notice["ends"], notice["detected"]["index"]) == (alert["id"], alert["detected"]["index"] + 12)

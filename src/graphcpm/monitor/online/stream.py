@@ -64,7 +64,9 @@ class StreamMonitor:
             max(memory.evidence - threshold + memory.log_budget(settings), 0.0) if memory.evidence else 0.0
         )
         for incident in list(memory.incidents):
-            if incident.number is None and memory.seen > incident.index + self._rules.longest:
+            # An alert that ended at once, because its change was found late, might never reach anyone.
+            deadline = max(incident.index + self._rules.longest, incident.change.detected_index + _SHORTEST_INCIDENT)
+            if incident.number is None and memory.seen > deadline:
                 events.append(announcer.new_normal(incident))
         if memory.seen == memory.fitted_at:  # the test may have fitted again, and a restart would follow that fit
             self._apply_settings(announcer.window, memory.seen)

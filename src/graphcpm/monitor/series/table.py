@@ -37,6 +37,7 @@ _ZEROS_BEFORE_NEW = 2  # what is new is taken to have been absent, for so few gr
 _FIRST_PEAKS = 10  # graphs before which scores say little
 _ESTABLISHED = 32
 RELEARNING = 16  # graphs for which a series that takes a new level raises no alert
+_RESTARTING = float(scoring.YOUNG) + 2  # likewise for one that starts again; until then it has no say in the load
 _FEWEST_ALIKE = 8  # series, for their median to speak for all
 _FORGET_EVERY = 1024
 
@@ -198,7 +199,7 @@ class SeriesTable:
         """These series start again from their next value."""
         self._by_field()[slots // LANES, :, slots % LANES] = 0
         self._start(slots)
-        self.put("muted", slots, scoring.YOUNG + 2)  # while young they have no say in the load, which may be wrong
+        self.put("muted", slots, _RESTARTING)
         self.history[:, VALUE, slots] = self.trend[:, slots] = np.nan
         for row in self.profiles.rows:
             row[slots] = np.nan
