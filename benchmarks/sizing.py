@@ -64,6 +64,13 @@ def cpu_seconds_each(monitors: list[StreamMonitor], observations: list[Observati
     return (time.process_time() - started) / len(observations) / len(monitors)
 
 
+def seconds_for_distances(monitor: StreamMonitor) -> float:
+    """A restart leaves them until they are needed. Without them, its memory and time a graph would seem too low."""
+    started, window = time.process_time(), monitor._whole.window
+    assert window and window.caches
+    return time.process_time() - started
+
+
 def measure(calls: int, streams: int, days: int) -> list[str]:
     """Many streams are copies of one, restored from its state. Their memory is that of the process."""
     feed, monitor, saved = mesh_observations(calls), StreamMonitor("s", GEOMETRY), Saved()
@@ -81,12 +88,14 @@ def measure(calls: int, streams: int, days: int) -> list[str]:
     resident, started = psutil.Process().memory_info().rss, time.process_time()
     copies = [saved.restored() for _ in range(streams)]
     restoring = (time.process_time() - started) / streams
+    deferred = sum(map(seconds_for_distances, copies)) / streams
     seconds = cpu_seconds_each(copies, list(islice(feed, max(WINDOW // streams, 16))))
     if streams > 1:
         memory = (psutil.Process().memory_info().rss - resident) / streams
     stored = sum(len(data or b"") for data in saved.values())
     sizes = (f"{size / 1e6:,.1f}" for size in (memory, monitor.nbytes, stored))
-    return [f"{seconds * 1e3:.2f}", *sizes, f"{written / WINDOW / 1e3:,.1f}", f"{restoring * 1e3:,.0f}"]
+    restart = (f"{part * 1e3:,.0f}" for part in (restoring, deferred))
+    return [f"{seconds * 1e3:.2f}", *sizes, f"{written / WINDOW / 1e3:,.1f}", *restart]
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -94,7 +103,7 @@ def main(argv: list[str] | None = None) -> None:
     cases = [(100, 1, 8), (100, 1, 80), (100, 1000, 8), (1000, 1, 8), (10_000, 1, 8)]
     measure(100, 1, 1)  # loads the kernels
     header = ["Edges", "Streams", "Days", "ms a graph", "MB a stream", "As `limits.window_memory` counts it"]
-    header += ["Saved state, MB", "Written a graph, kB", "Restart, ms"]
+    header += ["Saved state, MB", "Written a graph, kB", "Restart, ms", "Its distances, later, ms"]
     table(header, ([*(f"{size:,}" for size in case), *measure(*case)] for case in ([(100, 10, 1)] if quick else cases)))
 
 

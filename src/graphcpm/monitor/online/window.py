@@ -1,7 +1,7 @@
 """A stream's latest graphs, and the distances among them in every view."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
@@ -19,22 +19,33 @@ from graphcpm.monitor.statistics.registry import STATISTICS
 
 
 class Window:
-    """Holds the graphs with indices from `first` to before `stop`, compared as one plan prescribes."""
+    """Holds the graphs with indices from `first` to before `stop`, compared as one plan prescribes.
+
+    It computes no distances until some are asked for. A stream that keeps to its forecasts may not ask until its next
+    review, so a restart need not wait for them, and never pays for the graphs that have left the window by then.
+    """
 
     def __init__(
-        self, geometry: Geometry, plan: Plan, prototypes: Sequence[Graph], first: int, held: Iterable[Observation]
+        self, geometry: Geometry, plan: Plan, prototypes: Sequence[Graph], first: int, held: Sequence[Observation]
     ) -> None:
         self.capacity = geometry.detector.window
         self.plan = plan
         self.geometry = geometry
         self.statistic = STATISTICS[geometry.detector.method]
         self.encoder = Encoder(plan.schema, geometry.graphs)
-        self.observations: deque[Observation] = deque(maxlen=self.capacity)
-        self.stop = first
-        self.views: list[View] = [geometry.view(name, self.capacity, self.encoder, prototypes) for name in plan.views]
-        self.caches = [DistanceCache(self.capacity, first) for _ in plan.views]
-        for observation in held:
-            self.push(observation)
+        self.observations: deque[Observation] = deque(held, self.capacity)
+        self.stop = first + len(held)
+        self._views: list[View] = [geometry.view(name, self.capacity, self.encoder, prototypes) for name in plan.views]
+        self._caches: list[DistanceCache] = []
+        self._tested: tuple[int, Sequence[float]] | None = None
+        if geometry.distance or geometry.embedding:  # a user's function must fail while its graph can be refused
+            self._fill_caches()
+
+    @property
+    def caches(self) -> list[DistanceCache]:
+        if not self._caches:
+            self._fill_caches()
+        return self._caches
 
     @property
     def settings(self) -> DetectorSettings:
@@ -49,13 +60,23 @@ class Window:
         return self.stop - self.caches[0].held
 
     def push(self, observation: Observation) -> None:
-        slot, graph = self.stop % self.capacity, observation.graph
-        # All distances come first, so that an error in a user's function leaves the window as it was.
-        rows = [view.push(slot, graph, self.encoder) for view in self.views]
-        for position, cache in enumerate(self.caches):
-            cache.push(rows[position])
+        if self._caches:
+            self._measure(self.stop, observation.graph)
         self.observations.append(observation)
         self.stop += 1
+
+    def _fill_caches(self) -> None:
+        self._caches = [DistanceCache(self.capacity, self.first) for _ in self._views]
+        for index, observation in enumerate(self.observations, self.first):
+            self._measure(index, observation.graph)
+        if self._tested:
+            self.restart(*self._tested)
+
+    def _measure(self, index: int, graph: Graph) -> None:
+        # All distances come first, so that an error in a user's function leaves the window as it was.
+        rows = [view.push(index % self.capacity, graph, self.encoder) for view in self._views]
+        for position, cache in enumerate(self._caches):
+            cache.push(rows[position])
 
     def adopt(self, plan: Plan) -> bool:
         """Go on under this plan if it leaves every distance as it is."""
@@ -66,8 +87,9 @@ class Window:
 
     def restart(self, first: int, bandwidths: Sequence[float]) -> None:
         """Test only the graphs from this index on."""
-        for cache, bandwidth in zip(self.caches, bandwidths, strict=True):
-            cache.restart(max(first, self.first), bandwidth)
+        self._tested = first, bandwidths
+        for position, cache in enumerate(self._caches):
+            cache.restart(max(first, self.first), bandwidths[position])
 
     def distances(self, view: int, first: int, stop: int) -> np.ndarray:
         return self.caches[view].distances(first, stop)
@@ -80,8 +102,10 @@ class Window:
 
     def points(self, view: int, first: int, stop: int) -> np.ndarray | None:
         """A row for each graph, if the view is an embedding."""
-        source = self.views[view]
+        source = self._views[view]
         if not isinstance(source, PointView):
             return None
+        if not self._caches:
+            self._fill_caches()
         points = source.points.T[np.arange(first, stop) % self.capacity]
         return without_self_distances(points) if self.plan.views[view] == "prototypes" else points

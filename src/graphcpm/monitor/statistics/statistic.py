@@ -19,7 +19,8 @@ SHIFT_BETTORS = np.array([(0.5, 0.5, 0, 0.2), (2, 1, 0, 0.3), (6, 1, 0, 0.3), (2
 class Recent(Protocol):
     """A stream's latest graphs in each view, by their indices in the stream."""
 
-    caches: list[DistanceCache]
+    @property
+    def caches(self) -> list[DistanceCache]: ...
 
     def points(self, view: int, first: int, stop: int) -> np.ndarray | None:
         """A row for each graph, if the view is an embedding."""
