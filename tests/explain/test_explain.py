@@ -10,8 +10,11 @@ from support.findings import finding_of, sides, take
 
 from graphcpm.monitor.explain import elements, selection
 from graphcpm.monitor.explain.explain import explain
+from graphcpm.monitor.explain.stack import Stack
+from graphcpm.monitor.explain.totals import count_triangles
 from graphcpm.monitor.generators.block_model import BlockModel
 from graphcpm.monitor.generators.service_calls import ServiceCalls
+from graphcpm.monitor.graphs.convert import as_graph
 
 SEEDS = range(10)
 
@@ -202,6 +205,14 @@ def test_triangles_tell_apart_graphs_of_equal_degrees():
     ring, triangles = networkx.cycle_graph(6), networkx.disjoint_union(*[networkx.cycle_graph(3)] * 2)
     result = explained([ring] * 30, [triangles] * 5, nodes="anonymous")
     assert result["summary"] == "The number of triangles rose from 0 to 2."
+
+
+@given(st.lists(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), max_size=30), min_size=1, max_size=4))
+def test_triangles_are_counted_as_networkx_counts_them(edge_lists):
+    graphs = [networkx.MultiDiGraph(edges) for edges in edge_lists]
+    stack = Stack([as_graph(graph) for graph in graphs])
+    expected = [sum(networkx.triangles(networkx.Graph(graph)).values()) / 3 for graph in graphs]
+    assert count_triangles(stack.ends, stack.nodes.sizes, stack.edges.sizes).tolist() == expected
 
 
 def test_graphs_too_large_to_read_in_full_still_give_up_their_edge(monkeypatch):

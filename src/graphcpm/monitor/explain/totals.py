@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from graphcpm.monitor.compiled import kernel
 from graphcpm.monitor.explain.attributes import Labels, Numbers
 from graphcpm.monitor.explain.comparison import direction, shift, spread, without_rhythm
 from graphcpm.monitor.explain.movements import Entry, Tally, averages, levels, pair
@@ -37,7 +38,7 @@ class Totals:
         if identified:
             measures |= self._familiarity()
         elif len(stack.edges.owner) <= _TRIANGLE_EDGES and nodes.max() <= _TRIANGLE_NODES:
-            measures["triangles"] = self._triangles()
+            measures["triangles"] = count_triangles(stack.ends, nodes, edges)
         names = list(measures)
         self._add_counts(np.column_stack([*measures.values()]), lambda at: {"kind": "graph", "measure": names[at]})
 
@@ -168,16 +169,23 @@ class Totals:
         sizes = np.where(np.arange(len(edges.sizes)) < reference, np.nan, edges.sizes)
         return {name: np.bincount(edges.owner, test[edges.item], len(sizes)) / sizes for name, test in tests.items()}
 
-    def _triangles(self) -> np.ndarray:
-        nodes, edges = self._stack.nodes, self._stack.edges
-        ends = self._stack.ends - (np.cumsum(nodes.sizes) - nodes.sizes)[edges.owner]
-        counts = []
-        for size, own in zip(nodes.sizes, np.split(ends, np.cumsum(edges.sizes)[:-1], axis=1), strict=True):
-            linked = np.zeros((size, size), bool)
-            linked[own[0], own[1]] = linked[own[1], own[0]] = own[0] != own[1]
-            one, other = linked.nonzero()
-            counts.append(np.count_nonzero(linked.take(one, 0) & linked.take(other, 0)) / 6)
-        return np.array(counts)
+
+@kernel
+def count_triangles(ends: np.ndarray, node_sizes: np.ndarray, edge_sizes: np.ndarray) -> np.ndarray:
+    """For each graph of a stack, whatever the directions. A triangle is counted when its last edge is linked."""
+    counts, first_node, first_edge = np.zeros(len(node_sizes)), 0, 0
+    for graph, size in enumerate(node_sizes):
+        linked = np.zeros((size, size), np.bool_)
+        for edge in range(first_edge, first_edge + edge_sizes[graph]):
+            one, other = ends[0, edge] - first_node, ends[1, edge] - first_node
+            if one != other and not linked[one, other]:
+                shared = 0
+                for third in range(size):
+                    shared += linked[one, third] & linked[other, third]
+                counts[graph] += shared
+                linked[one, other] = linked[other, one] = True
+        first_node, first_edge = first_node + size, first_edge + edge_sizes[graph]
+    return counts
 
 
 def _mean_by_graph(values: np.ndarray, table: Table) -> np.ndarray:
