@@ -1,5 +1,6 @@
 """Picks out the measures that moved by more than noise would."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -63,17 +64,17 @@ class Tally:
 
 
 def rounded(number: float, digits: int = 4) -> float | int | None:
-    if not np.isfinite(number):
+    if not math.isfinite(number):
         return None
     short = float(f"{number:.{digits}g}")
-    return number if np.isinf(short) else int(short) if short.is_integer() and abs(short) < 2**53 else short
+    return number if math.isinf(short) else int(short) if short.is_integer() and abs(short) < 2**53 else short
 
 
 def pair(before: float, after: float) -> Entry:
     """Both to four digits, or to as many as it takes to show their difference."""
     before, after = float(before), float(after)
     lost = np.log10(max(abs(before), abs(after)) / abs(after - before)) if before != after else 0
-    digits = int(np.clip(np.nan_to_num(lost) + 3, 4, 13))
+    digits = int(min(lost + 3, 13)) if lost > 1 else 4
     return {"before": rounded(before, digits), "after": rounded(after, digits)}
 
 
