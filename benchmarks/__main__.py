@@ -25,7 +25,8 @@ names, failed = options.names or SPEED + ACCURACY, []
 def run(name: str, output: TextIO) -> None:
     print(f"\n## {name}\n", file=output, flush=True)
     started = time.monotonic()
-    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *flags], stdout=output).returncode:
+    plot = ["--plot", "docs/images/delay.png"] if name == "delay" and options.data and not options.quick else []
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *flags, *plot], stdout=output).returncode:
         failed.append(name)
     print(f"\n{name} took {time.monotonic() - started:,.0f} s.", file=output, flush=True)
 
