@@ -54,6 +54,12 @@ def _remember(blocks: np.ndarray, history: np.ndarray, index: int) -> None:
             seasonal[lane] = block.seasonal[lane]
 
 
+def _median(values: np.ndarray) -> float:
+    """For a few hundred values, `np.median` takes ten times as long."""
+    ordered = np.sort(values)
+    return (float(ordered[(len(ordered) - 1) // 2]) + float(ordered[len(ordered) // 2])) / 2
+
+
 class SeriesTable:
     """Has a series for each slot of its `elements`. `score` and `learn` are called in turn, once for each graph."""
 
@@ -170,7 +176,7 @@ class SeriesTable:
             presence = self.field("presence")
             if len(varying := np.flatnonzero(alike & (presence > 0.1) & (presence < 0.9))) >= _FEWEST_ALIKE:
                 sums, singles = (self.field("variance", test)[varying] for test in (FIRST_SUM, JUMP))
-                self.shared[CLUMPING] = np.median(sums / (singles + 1e-30))
+                self.shared[CLUMPING] = _median(sums / (singles + 1e-30))
             alike &= presence < 0.5
         if not (self.quantity.scale == "linear" and self.quantity.on_nodes) and len(
             variances := np.sort(self.field("variance", JUMP)[alike])
