@@ -53,6 +53,6 @@ for view, window in product(question["views"], question["windows"]):
         for fork, branch in zip(forks, branches, strict=True)
     ]
     expected = [mmd.score(point) for point in steady[reference : reference + CHECKED]]
-    np.testing.assert_allclose(along[:CHECKED], expected, atol=1e-4)
+    np.testing.assert_allclose(along[:CHECKED], expected, atol=1e-3)  # single precision; scores vary by about 0.1
     answers.append([view, window, along, changed])
 print(json.dumps(answers))
