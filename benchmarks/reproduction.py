@@ -124,8 +124,9 @@ def changes(
         chosen = replace(geometry, detector=DetectorSettings(method=method))
         if (kind := method == "mu-cpm") not in measured:
             measured[kind] = Measurements(graphs, chosen, lambda *_: None)
-        _, found = search(measured[kind], method, settings(method), lambda *_: None)
-        yield [change.dating.split for change in date_changes(measured[kind], found, chosen, settings(method).margin)]
+        assumption, _, found = search(measured[kind], chosen.detector, settings(method), lambda *_: None)
+        dated = date_changes(measured[kind], found, assumption, chosen, settings(method).margin)
+        yield [change.dating.split for change in dated]
 
 
 def scores(found: list[int], regimes: np.ndarray) -> tuple[float, float, float, float]:
