@@ -9,7 +9,6 @@ from graphcpm.monitor.online import calibration
 from graphcpm.monitor.online.calibration import game_of, sampled_p_value, score
 from graphcpm.monitor.online.walk import walk
 from graphcpm.monitor.statistics.energy import EnergyAndSpread
-from graphcpm.monitor.statistics.screen import SPREAD_CAP
 from graphcpm.monitor.statistics.similarity import energy_kernel
 from graphcpm.monitor.statistics.statistic import ViewKernel
 
@@ -24,7 +23,7 @@ def game_on(points, period, floor):
     """Each of the two columns is a view."""
     distances = [cdist(column, column).astype(np.float32) for column in points.T[..., None]]
     kernels = [ViewKernel(view, *energy_kernel(matrix, 1.5)) for view, matrix in enumerate(distances)]
-    return game_of(kernels, EnergyAndSpread.exact_bettors, period, floor)
+    return game_of(kernels, EnergyAndSpread.bettors, period, floor)
 
 
 def all_orders(period):
@@ -83,13 +82,6 @@ def test_a_good_part_of_the_budget_is_used():
 def test_two_graphs_are_enough_for_a_clear_change():
     (change,) = changes_in(stepped(0, [250, 2], [0, 30]), false_alarm_every=1000)[-1:]
     assert (change["change"]["index"], change["detected"]["index"]) == (250, 251)
-
-
-@pytest.mark.parametrize("remoteness", [SPREAD_CAP, -SPREAD_CAP])
-def test_one_graph_wins_less_than_half_of_the_least_capital(remoteness):
-    *_, tilts, stakes = EnergyAndSpread.exact_bettors.T
-    assert stakes.sum() == pytest.approx(1)
-    assert 2 * stakes @ np.exp(tilts * remoteness) < calibration._LEAST_CAPITAL
 
 
 @pytest.mark.parametrize("window", [32, 1024])

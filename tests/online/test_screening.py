@@ -5,7 +5,7 @@ from support.core import autoregressive, changes_in, stepped
 
 from graphcpm.monitor.online import screening
 from graphcpm.monitor.statistics.cache import DistanceCache
-from graphcpm.monitor.statistics.energy import EnergyAndSpread
+from graphcpm.monitor.statistics.energy import Energy
 from graphcpm.monitor.statistics.residual_screen import CLIP, PEERS, SPANS, screen_residuals
 
 
@@ -59,13 +59,10 @@ STREAMS = {
 @pytest.mark.parametrize("name", STREAMS)
 def test_few_steps_of_a_steady_stream_take_a_walk(name, monkeypatch):
     make, settings = STREAMS[name]
-    stops = set()
-
-    def counted(kernel):
-        return lambda self, window, *rest: stops.add(window.stop) or kernel(self, window, *rest)
-
-    for method in ("kernel", "exact_kernel"):
-        monkeypatch.setattr(EnergyAndSpread, method, counted(getattr(EnergyAndSpread, method)))
+    stops, kernel = set(), Energy.kernel
+    monkeypatch.setattr(
+        Energy, "kernel", lambda self, window, *rest: stops.add(window.stop) or kernel(self, window, *rest)
+    )
     assert changes_in(make(0), **settings) == []
     assert stops and sum(stop > 560 for stop in stops) <= 10
 

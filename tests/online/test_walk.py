@@ -1,7 +1,6 @@
 import platform
 import re
 from itertools import permutations
-from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -9,9 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from graphcpm.monitor.online.walk import walk
-from graphcpm.monitor.statistics.cache import DistanceCache
-from graphcpm.monitor.statistics.energy import EnergyAndSpread
-from graphcpm.monitor.statistics.similarity import bandwidth_of, energy_kernel, moments, quick_bandwidth
+from graphcpm.monitor.statistics.similarity import energy_kernel, moments, quick_bandwidth
 
 BETTORS = np.array([(0.02, 0.01, 0), (0.3, 0.1, 0.5), (1e30, 1, -1)])
 RANDOM = np.random.default_rng(0)
@@ -75,17 +72,6 @@ def test_the_kernel_matches_its_formula(name):
     assert remoteness == pytest.approx(centring @ soft.mean(axis=1) / soft.mean(axis=1).std(), abs=1e-4)
     assert moments(similarity) == pytest.approx((similarity.trace() / 8, similarity[np.eye(8) == 0].std()), rel=1e-4)
     assert quick_bandwidth(distances.astype(np.float32)) == pytest.approx(1.5 * np.sqrt(distances).mean() ** 2)
-
-
-def test_the_exact_kernel_bounds_distances_by_their_median():
-    distances, cache = cdist(WINDOWS["heavy"], WINDOWS["heavy"]).astype(np.float32), DistanceCache(8)
-    for row in distances:
-        cache.push(row)
-    cache.restart(0, bandwidth_of(distances))
-    kernel = EnergyAndSpread().exact_kernel(SimpleNamespace(caches=[cache]), 0, 0, 8, 1)
-    bounded, centring = distances / (distances + np.median(distances[distances > 0])), np.eye(8) - 1 / 8
-    assert kernel.similarity == pytest.approx(-centring @ bounded @ centring, abs=1e-6)
-    assert (cache.distances(0, 8) == distances).all()
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")

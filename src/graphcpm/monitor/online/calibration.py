@@ -61,7 +61,7 @@ def calibrated_evidence(window: Window, views: Sequence[int], threshold: float) 
         return evidence._replace(log_value=by_ville)
     if len(views) < len(window.caches):  # the screen looks at the order, so it must not choose the game's views
         evidence = exact_evidence(window, range(len(window.caches)), first, stop)
-    game = game_of(evidence.kernels, window.statistic.exact_bettors, window.settings.period or 1, floor)
+    game = game_of(evidence.kernels, window.statistic.bettors, window.settings.period or 1, floor)
     share = 1 - _VILLE_SHARE
     p_value = sampled_p_value(game, share * math.exp(-threshold), np.random.default_rng(stop)) / share
     return evidence._replace(log_value=max(by_ville, -math.log(p_value)))

@@ -54,5 +54,5 @@ def weigh(kernels: Sequence[ViewKernel], views: int, bettors: np.ndarray, period
 def exact_evidence(window: Window, views: Sequence[int], first: int, stop: int) -> Evidence:
     """Valid if the graphs, or with a period those of each phase, are independent and identically distributed."""
     period = window.settings.period or 1
-    kernels = [window.statistic.exact_kernel(window, view, first, stop, period) for view in views]
-    return weigh(kernels, len(window.caches), window.statistic.exact_bettors, period)
+    kernels = [window.statistic.kernel(window, view, first, stop, period) for view in views]
+    return weigh(kernels, len(window.caches), window.statistic.bettors, period)

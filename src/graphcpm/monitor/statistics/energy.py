@@ -94,31 +94,8 @@ class EnergyAndSpread(Divisive):
             (_NO_PULL, 1, -1, 0.08),
         ]
     )
-    # Chosen likewise. A sharp kernel's diagonal is mostly noise, so one graph teaches less and the units are larger.
-    exact_bettors = np.array(
-        [
-            (0.25, 1.5, 1.2, 0.14),
-            (0.5, 5, 1.2, 0.11),
-            (2, 3, 0.5, 0.07),
-            (2, 4, 0, 0.34),
-            (6, 2, 0, 0.17),
-            (12, 2, 0, 0.07),
-            (_NO_PULL, 1, 0.7, 0.05),
-            (_NO_PULL, 1, -1.1, 0.05),
-        ]
-    )
     screen_margin = 1.0
     sees_spread = True
-
-    def exact_kernel(self, recent: Recent, view: int, first: int, stop: int, period: int) -> ViewKernel:
-        """Bounds distances as d / (d + median). This sharp kernel sees a change in the mix of kinds of graphs sooner.
-
-        Residuals keep the smooth one, which among near graphs is as linear as the models that they come from.
-        """
-        if period > 1:
-            return self.kernel(recent, view, first, stop, period)
-        distances, median = recent.caches[view].distances(first, stop), recent.caches[view].bandwidth / math.sqrt(2)
-        return ViewKernel(view, *energy_kernel(np.sqrt(distances, out=distances), math.sqrt(median)))
 
     def projections(
         self, view: str, data: np.ndarray, phases: np.ndarray, period: int | None, coefficients: np.ndarray

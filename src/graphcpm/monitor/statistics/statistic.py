@@ -63,8 +63,7 @@ class Statistic(ABC):
     online_name: str
     offline_name: str
     """The `method` of its events."""
-    bettors = exact_bettors = SHIFT_BETTORS
-    """Those who bet on `kernel`, and on `exact_kernel`."""
+    bettors = SHIFT_BETTORS
     screen_margin = 0.0
     """By how much `screen` overrates the log evidence in a long window."""
     sees_spread = False
@@ -94,11 +93,7 @@ class Statistic(ABC):
     def kernel(
         self, recent: Recent, view: int, first: int, stop: int, period: int = 1, coefficients: Sequence[float] = ()
     ) -> ViewKernel:
-        """What a walk on residuals bets on."""
-
-    def exact_kernel(self, recent: Recent, view: int, first: int, stop: int, period: int) -> ViewKernel:
-        """What the exact test bets on. It must not depend on the order of a phase's graphs."""
-        return self.kernel(recent, view, first, stop, period)
+        """What the walk bets on. Without coefficients, it must not depend on the order of a phase's graphs."""
 
     @abstractmethod
     def projections(
