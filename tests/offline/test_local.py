@@ -56,3 +56,12 @@ def test_the_fewest_permutations_for_the_level_still_find_a_change():
 def test_both_tests_together_keep_the_level():
     results = [scan(mesh(seed=seed, length=60), alpha=0.1, permutations=99) for seed in range(20)]
     assert sum(bool(result.changes) for result in results) <= 6  # more has a chance of 0.002 at this level
+
+
+def test_a_change_of_the_whole_graph_is_told_as_a_rate_and_plotted_against_time():
+    calls = np.repeat([100.0, 400.0], 40)
+    graphs = [{"edges": [{"source": "web", "target": "db", "calls": count}]} for count in calls]
+    times = [1772409600 + 60 * minute for minute in range(80)]
+    ((event, finding),) = scan(graphs, times=times, permutations=199, local="off").described()
+    assert "from 100 to 400 a minute" in event["summary"]
+    assert list(finding.times) == times

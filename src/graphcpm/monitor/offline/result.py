@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -141,7 +141,8 @@ class ScanResult:
     def _of_whole_graph(self) -> Iterator[tuple[Event, Finding]]:
         for change in self._dated:
             assert self._measured
-            finding, (index, earliest, latest) = change.finding(self._measured), change.dating
+            finding = replace(change.finding(self._measured), times=self._times[change.start : change.stop])
+            index, earliest, latest = change.dating
             event = {
                 "type": "change",
                 "format": EVENT_FORMAT,
