@@ -65,7 +65,7 @@ def seconds_of(*words: str | Path, cores: int | None = None, **environment: str)
 def on_more_cores(path: Path, command: str, streams: int, length: int) -> list[str]:
     path.write_bytes(b"".join(lines_of(BlockModel(), streams * length, streams)))
     one, every = seconds_of(command, path, cores=1), seconds_of(command, path)
-    return [f"`{command}`, {streams} streams of {length:,} graphs", f"{one:.1f}", f"{every:.1f}", f"{one / every:.2f}"]
+    return [f"`{command}`, {streams} × {length:,} graphs", f"{one:.1f}", f"{every:.1f}", f"{one / every:.2f}"]
 
 
 def starts(path: Path, quick: bool) -> Iterator[list[str]]:
@@ -83,7 +83,8 @@ def main(argv: list[str] | None = None) -> None:
         rows = (beside_parsing(*feed, repeats=2 if quick else 3) for feed in feeds(path, quick))
         table(["Feed", "Graphs a second", "Replay / parsing alone"], rows)
         table(["Start", "Seconds"], starts(path, quick))
-        sizes = (("replay", 4, 500), ("scan", 4, 400)) if quick else (("replay", 20, 2500), ("scan", 20, 500))
+        full = ("replay", 1, 50_000), ("replay", 20, 2500), ("scan", 20, 500)
+        sizes = (("replay", 4, 500), ("scan", 4, 400)) if quick else full
         seconds_of("scan", path)  # fills the cache of kernels
         header = ["Command", "Seconds on one core", f"On {usable_cores()}", "Times faster"]
         table(header, (on_more_cores(path, *size) for size in sizes))

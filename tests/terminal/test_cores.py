@@ -8,6 +8,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from contextlib import closing
 
 import psutil
@@ -15,6 +16,7 @@ import pytest
 from support.daemon import feed, until
 from typer.testing import CliRunner
 
+from graphcpm import as_graph
 from graphcpm.adapters.cli import scan
 from graphcpm.adapters.cli.app import app
 from graphcpm.adapters.common import workers
@@ -69,10 +71,37 @@ def test_a_file_that_is_cut_off_gives_the_events_before_that(run_on, tmp_path):
     assert run_on(2, "replay", tmp_path) == (2, *expected)
 
 
-def test_a_pipe_and_a_single_stream_start_no_worker(run_on, tmp_path):
-    (tmp_path / "feed.jsonl").write_bytes(b"".join(FEEDS[0]))
-    assert run_on(2, "replay", tmp_path)[::3] == run_on(2, "scan", tmp_path)[::3] == (0, "None")
+def test_a_pipe_a_small_file_and_the_scan_of_one_stream_start_no_worker(run_on, tmp_path):
     assert run_on(2, "replay", "-", input=b"".join(INTERLEAVED))[::3] == (0, "None")
+    (tmp_path / "feed.jsonl").write_bytes(b"".join(FEEDS[0][:20]))
+    assert run_on(2, "replay", tmp_path)[::3] == (0, "None")
+    (tmp_path / "feed.jsonl").write_bytes(b"".join(FEEDS[0]))
+    assert run_on(2, "scan", tmp_path)[::3] == (0, "None")
+
+
+def test_a_single_stream_is_tested_in_a_worker(run_on, tmp_path):
+    (tmp_path / "feed.jsonl").write_bytes(b"".join(FEEDS[0]))
+    _, *expected = run_on(1, "replay", tmp_path)
+    assert '"type": "change"' in expected[0]
+    assert run_on(2, "replay", tmp_path) == (2, *expected)
+
+
+def test_a_single_key_is_not_read_far_ahead_for_the_idle_workers():
+    items = iter(range(1000))
+    with closing(map_in_workers(lambda _: time.sleep(0.2), items, 3, key=lambda _: "only")) as results:
+        next(results)
+        assert next(items) < 10
+
+
+def test_a_graph_reaches_a_worker_whole_and_read_only():
+    nodes = [{"id": "a", "team": "red"}, {"id": "b"}]
+    graph = as_graph({"directed": True, "nodes": nodes, "edges": [{"source": "b", "target": "a", "ms": 2.5}]})
+
+    def inspect(copy):
+        arrays = copy.edges, copy.edge_attributes["ms"].numbers, copy.node_attributes["team"].codes
+        return copy.to_bytes(), any(array.flags.writeable for array in arrays)
+
+    assert list(map_in_workers(inspect, [graph], 2, key=id)) == [(graph, (graph.to_bytes(), False))]
 
 
 @pytest.mark.parametrize(

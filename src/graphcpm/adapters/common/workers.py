@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, S
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -75,12 +76,13 @@ class _ForkedWorker:
         return len(self._tasks) == _TASKS_AHEAD and not self._tasks[0].done()
 
     def submit(self, task: list[Any]) -> Future[list[Any]]:
-        self._tasks.append(self._thread.submit(self._ask, task))
+        """Pickles it here, so that the worker need not wait for that between two tasks."""
+        self._tasks.append(self._thread.submit(self._ask, ForkingPickler.dumps(task)))
         return self._tasks[-1]
 
-    def _ask(self, task: list[Any]) -> list[Any]:
+    def _ask(self, task: memoryview) -> list[Any]:
         try:
-            self.connection.send(task)
+            self.connection.send_bytes(task)
             results: list[Any] = self.connection.recv()
         except (EOFError, OSError):
             return [RunError("a worker process ended early; if memory ran out, use fewer cores, as with taskset")]
@@ -173,13 +175,15 @@ def _rounds(
 def _in_order(
     rounds: Iterator[_Round], workers: list[_ForkedWorker], on_wait: Callable[[], None]
 ) -> Iterator[tuple[Any, Any]]:
-    """Reads far ahead only while a worker lacks work, as when each key's items come in one run."""
+    """Reads far ahead only while there are several keys and a worker lacks work, as when each key comes in one run."""
     waiting: deque[_Round] = deque()
+    in_use: set[_ForkedWorker] = set()
     for submitted in rounds:
         waiting.append(submitted)
+        in_use.update(submitted.tasks)
         while waiting and (
             all(task.done() for task in waiting[0].tasks.values())
-            or all(worker.has_enough for worker in workers)
+            or all(worker.has_enough for worker in (workers if len(in_use) > 1 else in_use))
             or sum(one.size for one in waiting) > _MOST_WAITING_BYTES
         ):
             yield from waiting.popleft().results(on_wait)

@@ -2,18 +2,30 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
-from typing import NamedTuple, cast
+from multiprocessing.reduction import ForkingPickler
+from typing import Any, NamedTuple, cast
 
 from graphcpm.adapters.common.records import Record
 from graphcpm.adapters.common.workers import map_in_workers
 from graphcpm.adapters.pipeline import Observer, Pipeline
 from graphcpm.monitor.distances.geometry import Geometry
 from graphcpm.monitor.events import Event, Finding, Observation
-from graphcpm.monitor.graphs.graph import bytes_in_window
+from graphcpm.monitor.graphs.columns import Column
+from graphcpm.monitor.graphs.graph import Graph, bytes_in_window
 from graphcpm.monitor.online.memory import Status
 from graphcpm.monitor.online.stream import StreamMonitor
 
 _BYTES_BEFORE_FORKING = 1 << 23  # so that a small input starts no process, and workers inherit loaded kernels
+
+
+def _fields_of(graph: Graph) -> tuple[Any, ...]:
+    """A graph pickles to its stored format, which a worker would have to parse and check again."""
+    return Graph, (graph.ids, graph.edges, graph.directed, dict(graph.node_attributes), dict(graph.edge_attributes))
+
+
+ForkingPickler.register(Graph, _fields_of)
+# The constructor makes the arrays read-only, and the kernels would be compiled again for any others.
+ForkingPickler.register(Column, lambda column: (Column, (column.numbers, column.codes, column.labels)))
 
 
 class _Observed(NamedTuple):
@@ -57,12 +69,15 @@ class _MonitorAfter:
 def replay_records(
     records: Iterable[Record], geometry: Geometry, observer: Observer | None, cores: int
 ) -> Generator[tuple[Record, list[Event]], None, None]:
-    """Each record with its events. With several cores it reads ahead, so a live input should get one."""
+    """Each record with its events. With several cores it reads ahead, so a live input should get one.
+
+    Even a single stream gains from a worker, which tests its graphs while this process reads the next.
+    """
     pipeline, remaining, size = Pipeline(geometry, [observer] if observer else []), iter(records), 0
     for record in remaining:
         yield record, pipeline.feed(record)
         size += bytes_in_window(record.graph) if size < _BYTES_BEFORE_FORKING else 0
-        if cores > 1 and len(pipeline.monitors) > 1 and size >= _BYTES_BEFORE_FORKING:
+        if cores > 1 and size >= _BYTES_BEFORE_FORKING:
             break
     else:
         return
