@@ -275,6 +275,23 @@ def test_a_node_that_is_silent_in_and_out_alerts_sooner_than_one_silent_side():
     assert culprits(lambda _, target: target == "n3") == []
 
 
+def test_a_node_that_is_down_alerts_after_about_two_dozen_missing_rows():
+    pairs, missing = [(f"n{a}", f"n{b}") for a in range(12) for b in range(12) if a != b], []
+    for seed in range(3):
+        rows = np.random.default_rng(seed).poisson(0.06, (440, len(pairs)))
+        rows[400:, ["n3" in pair for pair in pairs]] = 0
+        (change,) = timed_events(graphs_of(pairs, rows), interval=3600)
+        missing.append((change["detected"]["index"] - 399) * 22 * 0.06)
+    assert np.mean(missing) < 28
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_thin_nodes_that_pass_every_call_on_are_often_silent_on_both_sides_and_raise_no_alert(seed):
+    pairs = [("gateway", f"n{a}") for a in range(3)] + [(f"n{a}", "db") for a in range(3)]
+    calls = np.random.default_rng(seed).poisson([0.4, 1, 3], (1000, 3))
+    assert timed_events(graphs_of(pairs, np.tile(calls, 2))) == []
+
+
 def test_a_thin_edge_that_is_gone_for_good_is_not_learned_away():
     pairs, rows = thin_rows(560, 0.4)
     rows[400:, 5] = 0

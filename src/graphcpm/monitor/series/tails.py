@@ -29,7 +29,6 @@ _GATES = (1.6, 3.4, 2.8, 2.2, 2.2, 2.2)  # for each test, the score above which 
 _SPANS = (1.0, 1.0, 2.0, 2.0, 6.0, 18.0)  # for each test, the graphs between two scores that are about independent
 # For each test, its threshold under normal noise, over that of one normal score.
 _NORMAL_FACTORS = (0.8, 1.1, 1.4, 1.0, 1.0, 1.0)
-_NODE_DOWN_FACTOR = 1.2  # less than for an edge, since a node's score counts only its side with less evidence
 _FITTED_PEAKS, _UPPER_SHARE = 24.0, 0.3
 _PRIOR_PEAKS, _PRIOR_SCALE = 6.0, 0.35  # about that of normal noise
 _YOUTH = 22.0  # graphs; a stream as young as this has hardly shown its tails, and its thresholds are doubled
@@ -147,7 +146,9 @@ def judge(
         nats = log_rarity + np.log((1 if kind == TOTALS else series) / _SPANS[test])
         is_positive = pool // TESTS % 2 == 0
         is_node_down = test == SILENCE and not is_positive and kind in (NODES, THIN_NODES)
-        factor = _NODE_DOWN_FACTOR if is_node_down else _NORMAL_FACTORS[test]
+        # Two independent sides that each have m nats of silence come once in e^2m, as does a normal score of √(4m),
+        # which is theirs. Sides that move together have more peaks, and so the fitted tail sets their threshold.
+        factor = 1.0 if is_node_down else _NORMAL_FACTORS[test]
         factor = max(factor, 1.0) if kind == TOTALS else factor  # a total wanders, so two residuals say little more
         floor = normal_threshold(nats) * factor * (1 + (_YOUTH / seen) ** 2)
         if highest[pool] > (0.5 if test in (JUMP, RUN) else 0.6) * floor:
