@@ -10,7 +10,6 @@ from graphcpm.adapters.common.workers import map_in_workers
 from graphcpm.adapters.pipeline import Observer, Pipeline
 from graphcpm.monitor.distances.geometry import Geometry
 from graphcpm.monitor.events import Event, Finding, Observation
-from graphcpm.monitor.graphs.columns import Column
 from graphcpm.monitor.graphs.graph import Graph, bytes_in_window
 from graphcpm.monitor.online.memory import Status
 from graphcpm.monitor.online.stream import StreamMonitor
@@ -23,9 +22,7 @@ def _fields_of(graph: Graph) -> tuple[Any, ...]:
     return Graph, (graph.ids, graph.edges, graph.directed, dict(graph.node_attributes), dict(graph.edge_attributes))
 
 
-ForkingPickler.register(Graph, _fields_of)
-# The constructor makes the arrays read-only, and the kernels would be compiled again for any others.
-ForkingPickler.register(Column, lambda column: (Column, (column.numbers, column.codes, column.labels)))
+ForkingPickler.register(Graph, _fields_of)  # only between processes: what is stored keeps its format
 
 
 class _Observed(NamedTuple):

@@ -40,6 +40,10 @@ class Column:
             if array is not None:
                 array.setflags(write=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Through the constructor, since kernels would be compiled again for arrays that are not read-only."""
+        return Column, (self.numbers, self.codes, self.labels)
+
     def take(self, rows: np.ndarray) -> "Column":
         return Column(
             None if self.numbers is None else self.numbers.take(rows, 0),
