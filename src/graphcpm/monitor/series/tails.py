@@ -146,8 +146,8 @@ def judge(
         nats = log_rarity + np.log((1 if kind == TOTALS else series) / _SPANS[test])
         is_positive = pool // TESTS % 2 == 0
         is_node_down = test == SILENCE and not is_positive and kind in (NODES, THIN_NODES)
-        # Two independent sides that each have m nats of silence come once in e^2m, as does a normal score of √(4m),
-        # which is theirs. Sides that move together have more peaks, and so the fitted tail sets their threshold.
+        # If a node's two sides are independent, the score of their joint silence is as rare as a normal one, and
+        # needs no factor. If they are not, it has more peaks, and the fitted tail raises the threshold.
         factor = 1.0 if is_node_down else _NORMAL_FACTORS[test]
         factor = max(factor, 1.0) if kind == TOTALS else factor  # a total wanders, so two residuals say little more
         floor = normal_threshold(nats) * factor * (1 + (_YOUTH / seen) ** 2)
