@@ -47,7 +47,7 @@ STREAMS: dict[str, Callable[[Rng], Any]] = {
 
 
 def main(argv: list[str] | None = None) -> None:
-    trials = 1 if parser_for(__doc__).parse_args(argv).quick else 100
+    trials = 1 if parser_for(__doc__).parse_args(argv).quick else 400
     print(f"{trials} streams a row, at alpha = {ALPHA}.\n\n| Stream | Default | `ignore` |\n|---|---:|---:|")
     for row, (name, draw) in enumerate(STREAMS.items()):
         streams = [draw(np.random.default_rng([row, trial])) for trial in range(trials)]
